@@ -1,0 +1,19 @@
+"""Array types and the few array helpers that every layer uses.
+
+Array names end in their axes: `green_kab` is indexed by k-point, orbital, orbital.
+
+    k  k-point      a, b  orbital         i, j  Cartesian axis    x  lattice axis
+    R  cell         s     species         n, m  channel           q  total momentum
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Integer = NDArray[np.int64]
+
+
+def adjoint(matrices: Complex) -> Complex:
+    """The conjugate transpose over the last two axes."""
+    return matrices.conj().swapaxes(-1, -2)

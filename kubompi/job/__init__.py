@@ -1,0 +1,1 @@
+"""From a job file to one validated, immutable Job."""

@@ -1,0 +1,100 @@
+"""A validated job as plain, immutable data: what one rank reads and broadcasts to the others."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from kubompi.arrays import Real
+from kubompi.model.disorder import Disorder
+from kubompi.model.tight_binding import TightBinding
+
+Scheme = Literal["bare", "conserving"]
+Scattering = Literal["born", "t_matrix"]
+SolverName = Literal["auto", "projective", "factored", "pairwise", "dense", "bicgstab"]
+
+
+@dataclass(frozen=True)
+class ElectronElectron:
+    """l_φ from electron-electron scattering in 2D, with no free parameter."""
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """l_φ = length · (T / temperature)^(−exponent), in Å and K."""
+
+    length: float
+    temperature: float
+    exponent: float
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A measured curve: fields in T, and conductivities in S (2D) or S/m (3D)."""
+
+    fields: Real
+    conductivities: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Localization:
+    """What to compute of the maximally crossed diagrams.
+
+    Either `coherence_lengths` (Å) is filled, or `dephasing` gives one length from the temperature.
+    `q_points` is (n_q, d), Cartesian, in 1/Å. `field_direction` is a Cartesian unit vector.
+    """
+
+    scheme: Scheme = "conserving"
+    coherence_lengths: tuple[float, ...] = ()
+    dephasing: ElectronElectron | PowerLaw | None = None
+    q_points: Real | None = None
+    magnetic_fields: tuple[float, ...] = ()
+    field_direction: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    measurement: Measurement | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One calculation. Energies are in eV, lengths in Å, fields in T and temperatures in K.
+
+    Attributes:
+        disorder, scattering_rate: exactly one is set; the rate is a constant ħ/τ.
+        electrons, chemical_potential: exactly one is set.
+        kmesh: None chooses the k-points from `accuracy`.
+        q_groups: how many groups of ranks share the q-points; None chooses.
+        threads: threads per rank.
+        memory: bytes that one rank may use; None takes its share of what the node has free.
+        source: the job file as the user named it, for messages.
+        resolved: the job with its defaults filled in, as JSON data that loads to the same job.
+        warnings, notes: what reading the input has to tell the user.
+    """
+
+    model: TightBinding
+    disorder: Disorder | None = None
+    scattering_rate: float | None = None
+    electrons: float | None = None
+    chemical_potential: float | None = None
+    scattering: Scattering = "born"
+    kmesh: tuple[int, ...] | None = None
+    accuracy: float = 0.01
+    solver: SolverName = "auto"
+    symmetry: bool = True
+    temperature: float = 0.0
+    photon_energies: tuple[float, ...] = ()
+    localization: Localization | None = None
+    verify: bool = False
+    q_groups: int | None = None
+    threads: int = 1
+    memory: float | None = None
+    source: str = "job"
+    resolved: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One job for each value of a dotted key."""
+
+    key: str
+    values: tuple[Any, ...]
+    jobs: tuple[Job, ...]
+    resolved: dict[str, Any]

@@ -1,0 +1,1 @@
+"""The disorder-averaged medium: self-energy, Green's function and filling."""

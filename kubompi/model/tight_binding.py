@@ -1,0 +1,49 @@
+"""The clean crystal: H(k) = Σ_R H(R) e^{ik·R}, with H(R)_ab = ⟨a,0|H|b,R⟩."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Complex, Integer, Real
+
+
+@dataclass(frozen=True, eq=False)
+class TightBinding:
+    """A tight-binding model in d = 2 or 3 dimensions, in eV and Å.
+
+    Attributes:
+        lattice: (d, d), one Cartesian lattice vector per row.
+        positions: (n_b, d), the fractional position of each orbital.
+        cells: (n_R, d), distinct lattice cells; with each R comes −R.
+        hoppings: (n_R, n_b, n_b), H(R) for each cell, with H(−R) = H(R)† exactly.
+        spin_degeneracy: 2 without spin in the basis, 1 for spinors.
+    """
+
+    lattice: Real
+    positions: Real
+    cells: Integer
+    hoppings: Complex
+    spin_degeneracy: int
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.lattice)
+
+    @property
+    def orbitals(self) -> int:
+        return len(self.positions)
+
+    @property
+    def volume(self) -> float:
+        """The cell's area in Å² or volume in Å³."""
+        return float(abs(np.linalg.det(self.lattice)))
+
+    @property
+    def reciprocal(self) -> Real:
+        """(d, d), one reciprocal lattice vector per row, in 1/Å with the 2π."""
+        return 2 * np.pi * np.linalg.inv(self.lattice).T
+
+    def hamiltonian(self, reduced_kx: Real) -> Complex:
+        """H(k), (n_k, n_b, n_b), at a few k-points in reduced coordinates."""
+        phase_kR = np.exp(2j * np.pi * np.asarray(reduced_kx) @ self.cells.T)
+        return np.tensordot(phase_kR, self.hoppings, axes=1)

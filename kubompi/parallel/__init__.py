@@ -1,0 +1,1 @@
+"""Everything about ranks: the only importer of mpi4py."""

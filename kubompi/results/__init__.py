@@ -1,0 +1,1 @@
+"""What a run leaves: summary, HDF5 file, report, figures and checkpoints."""

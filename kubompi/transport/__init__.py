@@ -1,0 +1,1 @@
+"""Conductivities: Drude, ladder, localization, magnetic field, temperature and frequency."""

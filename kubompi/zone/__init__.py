@@ -1,0 +1,1 @@
+"""The Brillouin zone: weighted k-points, Fourier series and symmetry."""

@@ -41,9 +41,14 @@ class TightBinding:
     @property
     def reciprocal(self) -> Real:
         """(d, d), one reciprocal lattice vector per row, in 1/Å with the 2π."""
-        return 2 * np.pi * np.linalg.inv(self.lattice).T
+        return np.asarray(2 * np.pi * np.linalg.inv(self.lattice).T, dtype=np.float64)
 
     def hamiltonian(self, reduced_kx: Real) -> Complex:
         """H(k), (n_k, n_b, n_b), at a few k-points in reduced coordinates."""
         phase_kR = np.exp(2j * np.pi * np.asarray(reduced_kx) @ self.cells.T)
         return np.tensordot(phase_kR, self.hoppings, axes=1)
+
+    def bands(self, reduced_kx: Real) -> Real:
+        """The energies, (n_k, n_b) in rising order, at any number of k-points in reduced coordinates."""
+        pieces = np.array_split(np.asarray(reduced_kx), len(reduced_kx) // 256 + 1)
+        return np.concatenate([np.linalg.eigvalsh(self.hamiltonian(piece_kx)) for piece_kx in pieces])

@@ -1,6 +1,7 @@
 """A validated job as plain, immutable data: what one rank reads and broadcasts to the others."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 from kubompi.arrays import Real
@@ -65,6 +66,7 @@ class Job:
         source: the job file as the user named it, for messages.
         resolved: the job with its defaults filled in, as JSON data that loads to the same job.
         warnings, notes: what reading the input has to tell the user.
+        files: every input file that was read: the job, then models and tables.
     """
 
     model: TightBinding
@@ -88,6 +90,7 @@ class Job:
     resolved: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

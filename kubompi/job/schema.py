@@ -1,0 +1,64 @@
+"""The keys of a job file, and the rules among them that need no model."""
+
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import Field, model_validator
+
+from kubompi.job import limits
+from kubompi.job.keys import Mistake
+from kubompi.job.plan import Scattering, SolverName
+from kubompi.job.quantities import ENERGY, FRACTION, TEMPERATURE
+from kubompi.job.schema_impurities import ImpuritySection
+from kubompi.job.schema_localization import LocalizationSection
+from kubompi.job.schema_model import ModelSection
+from kubompi.job.section import Section, read_by
+from kubompi.job.values import checked, choice, flag, list_of, memory, positive, quantity, series, whole
+
+
+def _kmesh(value: Any) -> tuple[int, ...] | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    return list_of(whole(1, limits.MESH_DIVISIONS), "[64, 64, 64], or auto")(value)
+
+
+_accuracy = checked(quantity(FRACTION), lambda error: 1e-12 <= error < 1, "a relative error such as 0.01 or 1 %")
+_temperature = checked(quantity(TEMPERATURE), lambda kelvin: kelvin >= 0, "zero or more")
+_photon_energy = checked(quantity(ENERGY), lambda energy: energy >= 0, "zero or more")
+
+
+class ParallelSection(Section):
+    q_groups: Annotated[int | None, read_by(whole(1, 2**20))] = None
+    threads: Annotated[int, read_by(whole(1, 1024))] = 1
+    memory: Annotated[float | None, read_by(memory)] = None
+
+
+class JobSection(Section):
+    model: ModelSection = Field(description="give wannier90, or lattice, positions and hoppings, under it")
+    electrons: Annotated[float | None, read_by(positive())] = None
+    chemical_potential: Annotated[float | None, read_by(quantity(ENERGY))] = None
+    impurities: list[ImpuritySection] | None = Field(None, min_length=1, max_length=limits.SPECIES)
+    scattering_rate: Annotated[float | None, read_by(positive(ENERGY))] = None
+    scattering: Annotated[Scattering, read_by(choice(*get_args(Scattering)))] = "born"
+    kmesh: Annotated[tuple[int, ...] | str, read_by(_kmesh)] = "auto"
+    accuracy: Annotated[float, read_by(_accuracy)] = 0.01
+    solver: Annotated[SolverName, read_by(choice(*get_args(SolverName)))] = "auto"
+    symmetry: Annotated[bool, read_by(flag)] = True
+    temperature: Annotated[float, read_by(_temperature)] = 0.0
+    photon_energies: Annotated[tuple[float, ...], read_by(series(_photon_energy))] = ()
+    localization: LocalizationSection | None = None
+    verify: Annotated[bool, read_by(flag)] = False
+    parallel: ParallelSection = Field(default_factory=ParallelSection.model_construct)
+    sweep: None = None  # expanded before validation, and named here so that a misspelling of it is recognised
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.require_one("electrons", "chemical_potential", "give the electrons per cell, spin included, or μ in eV")
+        self.require_one("impurities", "scattering_rate", "list the impurities, or give a constant ħ/τ in eV")
+        if self.scattering_rate is not None and self.localization:
+            raise Mistake("needs impurities, which a scattering_rate lacks; give them, or remove it", "localization")
+        if self.scattering_rate is not None and self.scattering != "born":
+            raise Mistake("needs impurities, which a scattering_rate lacks; give them, or remove it", "scattering")
+        if self.localization and self.localization.dephasing and self.temperature == 0:
+            message = "gives an infinite l_φ at zero temperature; set temperature, or give coherence_lengths instead"
+            raise Mistake(message, "localization", "dephasing")
+        return self

@@ -1,0 +1,91 @@
+"""The keys under `localization`."""
+
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import Field, model_validator
+
+from kubompi.arrays import Real
+from kubompi.job import limits
+from kubompi.job.keys import Mistake
+from kubompi.job.plan import Scheme
+from kubompi.job.quantities import AREA, FIELD, LENGTH, TEMPERATURE, WAVE_NUMBER
+from kubompi.job.section import Section, read_by
+from kubompi.job.values import checked, choice, list_of, positive, quantity, rows, series, text, whole
+
+_AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+
+
+def _direction(value: Any) -> tuple[float, ...]:
+    if isinstance(value, str) and value.lower() in _AXES:
+        return _AXES[value.lower()]
+    vector = list_of(quantity(), "[1, 1, 0], or x, y or z")(value)
+    if len(vector) != 3 or max(map(abs, vector)) < 1 / limits.MAGNITUDE:
+        raise Mistake("needs three Cartesian components, not all zero, such as [0, 0, 1]")
+    return vector
+
+
+def _column(value: Any) -> int | str:
+    return text(value) if isinstance(value, str) and not value.isdecimal() else whole(1, 10_000)(value)
+
+
+_exponent = checked(quantity(), lambda exponent: 0 < exponent <= 10, "in (0, 10], as l_φ falls with temperature")
+
+
+class DephasingSection(Section):
+    law: Annotated[str, read_by(choice("electron_electron", "power"))] = "power"
+    length: Annotated[float | None, read_by(positive(LENGTH))] = None
+    temperature: Annotated[float | None, read_by(positive(TEMPERATURE))] = None
+    exponent: Annotated[float | None, read_by(_exponent)] = None
+
+    @classmethod
+    def spelt_out(cls, given: Any) -> Any:
+        return {"law": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        parameters = self.given("length", "temperature", "exponent")
+        if self.law == "electron_electron" and parameters:
+            raise Mistake("electron_electron has no parameters; remove this key", parameters[0])
+        if self.law == "power" and len(parameters) < 3:
+            raise Mistake("l_φ = length · (T / temperature)^(−exponent) needs length, temperature and exponent")
+        return self
+
+
+class MeasurementSection(Section):
+    file: Annotated[str, read_by(text)] = Field(description="name the table of B against conductance or resistance")
+    field_column: Annotated[int | str | None, read_by(_column)] = None
+    field_unit: Annotated[str | None, read_by(text)] = None
+    value_column: Annotated[int | str | None, read_by(_column)] = None
+    value_unit: Annotated[str | None, read_by(text)] = None
+    decimal: Annotated[str | None, read_by(choice("point", "comma"))] = None
+    squares: Annotated[float | None, read_by(positive())] = None
+    length: Annotated[float | None, read_by(positive(LENGTH))] = None
+    area: Annotated[float | None, read_by(positive(AREA))] = None
+
+    @classmethod
+    def spelt_out(cls, given: Any) -> Any:
+        return given if hasattr(given, "keys") else {"file": given}
+
+
+class LocalizationSection(Section):
+    scheme: Annotated[Scheme, read_by(choice(*get_args(Scheme)))] = "conserving"
+    coherence_lengths: Annotated[tuple[float, ...], read_by(series(positive(LENGTH)))] = ()
+    dephasing: DephasingSection | None = None
+    q_points: Annotated[Real | None, read_by(rows(WAVE_NUMBER, "[[0.01, 0, 0]]", limits.SERIES))] = None
+    magnetic_fields: Annotated[tuple[float, ...], read_by(series(quantity(FIELD)))] = ()
+    field_direction: Annotated[tuple[float, float, float], read_by(_direction)] = (0.0, 0.0, 1.0)
+    measurement: MeasurementSection | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.coherence_lengths and self.dephasing:
+            raise Mistake("gives l_φ, and so does coherence_lengths; remove one of them", "dephasing")
+        if not (self.coherence_lengths or self.dephasing or self.measurement):
+            raise Mistake("missing; list l_φ in Å, or give dephasing or a measurement", "coherence_lengths")
+        for key in ("magnetic_fields", "measurement"):
+            if getattr(self, key) and self.scheme == "bare":
+                reason = "the bare scheme cuts a window in q by hand, which has no meaning in a magnetic field"
+                raise Mistake(f"{reason}; use scheme: conserving", key)
+            if getattr(self, key) and self.q_points is not None:
+                raise Mistake("cannot go with q_points, as q is not conserved in a field; remove one of them", key)
+        return self

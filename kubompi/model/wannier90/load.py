@@ -91,7 +91,7 @@ def read_wannier90(
     centres = np.zeros((hamiltonian.orbitals, 3)) if centres is None else centres
 
     if dimensions == 2:
-        cells, hoppings, centres, remarks = single_slab(seed.hamiltonian, lattice, centres, cells, hoppings)
+        cells, hoppings, centres, remarks = single_slab(str(seed.hamiltonian), lattice, centres, cells, hoppings)
         warnings += remarks
     cells, hoppings = hermitian_part(cells, hoppings)
     if not len(cells):

@@ -1,6 +1,5 @@
 """A two-dimensional model out of Wannier90's three-dimensional stack of slabs."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +22,18 @@ class Slab(NamedTuple):
     warnings: list[str]
 
 
-def single_slab(path: Path, lattice: Real, centres_ai: Real, cells_Rx: Integer, hoppings_Rab: Complex) -> Slab:
+def single_slab(name: str, lattice: Real, centres_ai: Real, cells_Rx: Integer, hoppings_Rab: Complex) -> Slab:
     """H at k₃ = 0, after checking that the slabs lie in the xy plane and do not touch."""
     if np.abs(lattice[:2, 2]).max() > IN_PLANE:
         raise InputError(
-            f"{path}: with `dimensions: 2` the first two lattice vectors must lie in the xy plane, but they are "
+            f"{name}: with `dimensions: 2` the first two lattice vectors must lie in the xy plane, but they are "
             f"{lattice[:2].round(4).tolist()}; rotate the cell, or set `dimensions: 3`."
         )
     cells_nx, rows_n, columns_n, values_n = elements(cells_Rx, hoppings_Rab)
     layer_a = _layers(cells_Rx, hoppings_Rab)
     crosses_n = cells_nx[:, 2] != layer_a[columns_n] - layer_a[rows_n]
     leak = np.abs(values_n[crosses_n]).max(initial=0.0)
-    finding = f"{path}: hopping along the third lattice vector reaches {leak:.2g} eV"
+    finding = f"{name}: hopping along the third lattice vector reaches {leak:.2g} eV"
     if leak > NEGLIGIBLE:
         raise InputError(
             f"{finding}, so the model is not 2D; set `dimensions: 3`, or put more vacuum between the slabs."

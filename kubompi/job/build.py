@@ -6,6 +6,7 @@ from kubompi.job.build_model import build_crystal
 from kubompi.job.keys import Mistake
 from kubompi.job.plan import Job
 from kubompi.job.reading import Files, blaming
+from kubompi.job.reduction import reduce_model
 from kubompi.job.remarks import Remarks
 from kubompi.job.schema import JobSection
 from kubompi.job.section import as_data
@@ -16,22 +17,26 @@ def build_job(keys: JobSection, files: Files, source: str) -> Job:
     remarks = Remarks(files=[files.job_file] if files.job_file else [])
     with blaming("model"):
         crystal = build_crystal(keys.model, files, remarks)
-    model = crystal.model
-    _check_electrons(keys.electrons, model)
-    kmesh = _kmesh(keys.kmesh, model.dimensions)
-    with blaming("impurities"):
-        disorder = build_disorder(keys.impurities, crystal, files, remarks) if keys.impurities else None
-    with blaming("localization"):
-        localization = (
-            build_localization(keys.localization, model.dimensions, files, remarks) if keys.localization else None
-        )
+    _check_electrons(keys.electrons, crystal.model)
+    kmesh = _kmesh(keys.kmesh, crystal.model.dimensions)
+    model, kept, electrons = crystal.model, tuple(range(crystal.model.orbitals)), keys.electrons
+    if selection := reduce_model(keys, crystal, files, remarks):
+        model, kept = selection.model, selection.orbitals
+        electrons = None if electrons is None else electrons - selection.dropped_electrons
+    disorder = localization = None
+    if keys.impurities:
+        with blaming("impurities"):
+            disorder = build_disorder(keys.impurities, crystal, kept, keys.scattering, files, remarks)
+    if keys.localization:
+        with blaming("localization"):
+            localization = build_localization(keys.localization, model.dimensions, files, remarks)
     resolved = as_data(keys)
     resolved["model"]["dimensions"] = model.dimensions
     return Job(
         model=model,
         disorder=disorder,
         scattering_rate=keys.scattering_rate,
-        electrons=keys.electrons,
+        electrons=electrons,
         chemical_potential=keys.chemical_potential,
         scattering=keys.scattering,
         kmesh=kmesh,

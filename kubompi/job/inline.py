@@ -45,8 +45,8 @@ def check_lattice(lattice: Real) -> None:
 
 def _blocks(hoppings: list[HoppingSection], dimensions: int, orbitals: int) -> dict[tuple[int, ...], Complex]:
     """H(R) by cell, with the implied adjoints and with cell 0."""
-    if 2 * len(hoppings) * orbitals**2 > limits.HOPPING_ELEMENTS:
-        raise Mistake(f"more than {limits.HOPPING_ELEMENTS:,} matrix elements; drop distant cells", "hoppings")
+    if 2 * len(hoppings) * orbitals**2 > limits.MATRIX_ELEMENTS:
+        raise Mistake(f"more than {limits.MATRIX_ELEMENTS:,} matrix elements; drop distant cells", "hoppings")
     blocks = {(0,) * dimensions: np.zeros((orbitals, orbitals), dtype=complex)}
     entry_of: dict[tuple[int, ...], int] = {}
     for index, hopping in enumerate(hoppings):

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 Key = tuple[str | int, ...]
 
 
@@ -46,7 +48,7 @@ def with_value(data: Any, key: Key, value: Any, depth: int = 0) -> Any:
     if depth == len(key):
         return value
     part, parent = key[depth], dotted(key[:depth]) or "the job"
-    if isinstance(data, list | tuple):
+    if isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
         if not isinstance(part, int) or part >= len(data):
             raise Mistake(f"{parent} is a list of {len(data)}, counted from 0, and has no entry {part}")
         return [*data[:part], with_value(data[part], key, value, depth + 1), *data[part + 1 :]]

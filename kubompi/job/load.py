@@ -61,20 +61,20 @@ def _split_override(override: str, source: str) -> tuple[Key, Any]:
     return split_key(key), parse_document(value, source).data
 
 
+def _with_model_keys(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    return {**data, "model": inline_keys(data["model"])} if isinstance(data.get("model"), TightBinding) else data
+
+
 def _load(data: Mapping[str, Any], origin: Origin, files: Files) -> Job | Sweep:
     def build(point: Any, point_origin: Origin) -> Job:
         try:
-            if isinstance(point.get("model"), TightBinding):
-                point = {**point, "model": inline_keys(point["model"])}
-            return build_job(validated(point), files, origin.source)
+            return build_job(validated(_with_model_keys(point)), files, origin.source)
         except Mistake as mistake:
             raise point_origin.error(mistake) from None
 
     if data.get("sweep") is None:
         return build(data, origin)
     try:
-        if isinstance(data.get("model"), TightBinding):
-            data = {**data, "model": inline_keys(data["model"])}
-        return build_sweep(data, origin, build)
+        return build_sweep(_with_model_keys(data), origin, build)
     except Mistake as mistake:
         raise origin.error(mistake) from None

@@ -15,13 +15,16 @@ def in_dimensions(cell: tuple[int, ...], dimensions: int, *key: str | int) -> tu
     return cell[:dimensions]
 
 
-def square(given: Complex, size: int, *key: str | int) -> Complex:
-    """A number, a diagonal or a matrix as (size, size)."""
+def square(given: Complex, size: int, *key: str | int, spin_added: bool = False) -> Complex:
+    """A number, a diagonal or a matrix as (size, size). With `spin_added`, one of half the size acts on both spins."""
+    if spin_added and given.ndim and 2 * len(given) == size:
+        return np.kron(square(given, len(given)), np.eye(2)).astype(complex)
     if given.ndim == 0:
         return given * np.eye(size)
     if len(given) != size:
         shape = f"a diagonal of {len(given)}" if given.ndim == 1 else f"{len(given)} × {len(given)}"
         cure = f"give one number, a diagonal of {size} or a {size} × {size} matrix"
+        cure += f", or {size // 2} × {size // 2} for both spins" * spin_added
         raise Mistake(f"is {shape}, but it acts on {size} orbital{'s' * (size > 1)}; {cure}", *key)
     return np.diag(given) if given.ndim == 1 else given
 

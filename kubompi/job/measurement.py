@@ -44,7 +44,7 @@ def read_measurement(table: Table, keys: MeasurementSection, dimensions: int, re
     remarks.notes.append(
         f"{keys.file}: {len(rows)} readings from lines {rows[0].line} to {rows[-1].line}, with B from column "
         f"{field + 1} ({keys.field_unit or headings[field].unit}) and the reading from column {value + 1} "
-        f"({keys.value_unit or headings[value].unit})"
+        f"({keys.value_unit or headings[value].unit})."
     )
     return measurement
 
@@ -91,14 +91,15 @@ def _unit(
         found = f"the heading {shown(heading.text)} has no unit that we know" if heading.text else "no heading gives it"
         raise Mistake(f"missing, and {found}; give one such as {examples}", key)
     if stated not in (None, unit):
-        remarks.warnings.append(f"the measured column {shown(heading.text)} is read in {given}, as {key} says")
+        remarks.warnings.append(f"The measured column {shown(heading.text)} is read in {given}, as {key} says.")
     return unit
 
 
 def _complete_rows(table: Table, columns: tuple[int, int], source: str, remarks: Remarks) -> list[Row]:
     rows = [row for row in table.rows if not any(is_gap(row.cell(column)) for column in columns)]
+    remarks.warnings += [f"{source}, line {line}: not read, as only part of it is numbers." for line in table.doubtful]
     if len(rows) < len(table.rows):
-        remarks.notes.append(f"{source}: left out {len(table.rows) - len(rows)} rows that lack a field or a reading")
+        remarks.notes.append(f"{source}: left out {len(table.rows) - len(rows)} rows that lack a field or a reading.")
     return rows
 
 
@@ -125,16 +126,18 @@ def _sheet_factor(unit: ReadingUnit, heading: Heading, keys: MeasurementSection,
         raise Mistake("is for a 3D model; in 2D give squares, the sample's length over its width", wrong[0])
     if unit.per == "bulk":
         raise Mistake("the reading is a 3D one, but the model is 2D; give the table per square", "value_unit")
-    if unit.per == "square" or heading.names_a_sheet_value:
-        if keys.squares not in (None, 1):
-            raise Mistake(f"would count twice, as {shown(heading.text)} is already per square; remove it", "squares")
-    elif keys.squares is None and unit.is_resistance:
-        cure = "give the sample's length over its width, or 1 if the reading is per square"
-        raise Mistake(f"missing, and a resistance depends on the sample's shape; {cure}", "squares")
-    elif keys.squares is None:
+    is_per_square = unit.per == "square" or heading.names_a_sheet_value
+    if is_per_square and keys.squares not in (None, 1):
+        if unit.per == "square":
+            raise Mistake("would count twice, as the reading's unit is already per square; remove it", "squares")
+        remarks.warnings.append(f"{keys.file}: {shown(heading.text)} seems to be per square, yet `squares` is applied.")
+    if not is_per_square and keys.squares is None:
+        if unit.is_resistance:
+            cure = "give the sample's length over its width, or 1 if the reading is per square"
+            raise Mistake(f"missing, and a resistance depends on the sample's shape; {cure}", "squares")
         remarks.warnings.append(
-            f"{keys.file}: the conductance is taken to be per square; give localization.measurement.squares, "
-            "the sample's length over its width (1 confirms it)"
+            f"{keys.file}: the conductance is taken to be per square; give `squares` under `measurement`, "
+            "the sample's length over its width (1 confirms it)."
         )
     return keys.squares or 1.0
 

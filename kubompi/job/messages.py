@@ -57,7 +57,7 @@ def _mistake(error: Any) -> Mistake:
     if isinstance(cause, Mistake):
         return cause.under(*key)
     if error["type"] == "missing":
-        section = dict(_sections())[tuple(part for part in key[:-1] if isinstance(part, str))]
+        section = dict(sections())[tuple(part for part in key[:-1] if isinstance(part, str))]
         return Mistake(f"missing; {section.model_fields[key[-1]].description}", *key)
     cures = {
         "list_type": f"expected a list, not {shown(error['input'])}; start each entry with `- `, or put them in [ ]",
@@ -69,15 +69,15 @@ def _mistake(error: Any) -> Mistake:
 
 def _homes(name: str) -> list[str]:
     """The outermost places where a key of this name is known."""
-    paths = [path for path, section in _sections() if name in section.model_fields]
+    paths = [path for path, section in sections() if name in section.model_fields]
     return [f"under {dotted(path)}" if path else "at the top level" for path in sorted(paths, key=len)[:2]]
 
 
-def _sections(annotation: Any = JobSection, path: Key = ()) -> Iterator[tuple[Key, type[Section]]]:
+def sections(annotation: Any = JobSection, path: Key = ()) -> Iterator[tuple[Key, type[Section]]]:
     """Every section of the schema, by its key without list indices."""
     for argument in get_args(annotation):
-        yield from _sections(argument, path)
+        yield from sections(argument, path)
     if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, Section):
         yield path, annotation
         for name, definition in annotation.model_fields.items():
-            yield from _sections(definition.annotation, (*path, name))
+            yield from sections(definition.annotation, (*path, name))

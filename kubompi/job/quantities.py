@@ -56,6 +56,7 @@ FRACTION = Dimension("a fraction", "0.02 or 2 %", {"%": 0.01, "ppm": 1e-6})
 ENERGY = Dimension("an energy", "0.05 (eV) or 50 meV", _ENERGIES)
 LENGTH = Dimension("a length", "200 (Å) or 20 nm", _LENGTHS)
 AREA = Dimension("an area", "0.5 mm2", {f"{unit}2": size**2 for unit, size in _LENGTHS.items()})
+ENERGY_LENGTH = Dimension("an energy times a length", "-1.2 (eV Å)", {"eV Å": 1, "eV A": 1, "eV nm": 10})
 WAVE_NUMBER = Dimension(
     "a wave number",
     "0.01 (1/Å) or 0.1 1/nm",

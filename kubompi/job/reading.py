@@ -3,10 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from kubompi.arrays import Real
 from kubompi.errors import InputError
 from kubompi.job.keys import Mistake
+from kubompi.job.remarks import Remarks
+from kubompi.job.section import as_data
+
+if TYPE_CHECKING:
+    from kubompi.model.wannier90 import Loaded
 
 T = TypeVar("T")
 
@@ -28,6 +34,28 @@ class Files:
             self._results[label] = read()
         result: T = self._results[label]
         return result
+
+    def wannier90(
+        self,
+        name: str,
+        dimensions: int,
+        spin_degeneracy: int,
+        remarks: Remarks,
+        lattice: Real | None = None,
+        positions: Real | None = None,
+    ) -> "Loaded":
+        from kubompi.model.wannier90 import read_wannier90  # an inline model starts sooner without it
+
+        path = self.path(name)
+        loaded = self.once(
+            (path, dimensions, spin_degeneracy, as_data(lattice), as_data(positions)),
+            lambda: read_wannier90(
+                path, dimensions=dimensions, spin_degeneracy=spin_degeneracy, lattice=lattice, positions=positions
+            ),
+        )
+        remarks.warnings += loaded.warnings
+        remarks.files += loaded.files
+        return loaded
 
 
 @contextmanager

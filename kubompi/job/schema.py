@@ -12,7 +12,7 @@ from kubompi.job.schema_impurities import ImpuritySection
 from kubompi.job.schema_localization import LocalizationSection
 from kubompi.job.schema_model import ModelSection
 from kubompi.job.section import Section, read_by
-from kubompi.job.values import checked, choice, flag, list_of, memory, positive, quantity, series, whole
+from kubompi.job.values import checked, choice, flag, list_of, memory_size, positive, quantity, series, whole
 
 
 def _kmesh(value: Any) -> tuple[int, ...] | str:
@@ -29,7 +29,7 @@ _photon_energy = checked(quantity(ENERGY), lambda energy: energy >= 0, "zero or 
 class ParallelSection(Section):
     q_groups: Annotated[int | None, read_by(whole(1, 2**20))] = None
     threads: Annotated[int, read_by(whole(1, 1024))] = 1
-    memory: Annotated[float | None, read_by(memory)] = None
+    memory: Annotated[float | None, read_by(memory_size)] = None
 
 
 class JobSection(Section):

@@ -6,14 +6,16 @@ from pydantic import Field, model_validator
 
 from kubompi.arrays import Complex
 from kubompi.job.keys import Mistake
-from kubompi.job.quantities import FRACTION
-from kubompi.job.schema_model import Cell, Matrix
+from kubompi.job.quantities import ENERGY, ENERGY_LENGTH, FRACTION, LENGTH
+from kubompi.job.schema_model import Cell, Energy, Matrix, PlacedSection
 from kubompi.job.section import Section, read_by
-from kubompi.job.values import checked, matrix, quantity
+from kubompi.job.values import checked, flag, list_of, matrix, positive, quantity, text
 
-_concentration = checked(
-    quantity(FRACTION), lambda fraction: 0 < fraction <= 1, "in (0, 1] per cell, such as 0.02 or 2 %"
-)
+SHAPES = ("vacancy", "gaussian", "screened_coulomb", "anderson", "sinc", "magnetic", "supercell")
+
+Length = Annotated[float, read_by(positive(LENGTH))]
+_RADIUS = "give the distance from the atom, in Å, at which the potential is cut"
+_concentration = checked(quantity(FRACTION), lambda share: 0 < share <= 1, "in (0, 1] per cell, such as 0.02 or 2 %")
 
 
 class TermSection(Section):
@@ -22,13 +24,67 @@ class TermSection(Section):
     matrix: Matrix = Field(description="give the block in eV, as a number, a diagonal or a matrix")
 
 
-class ImpuritySection(Section):
-    concentration: Annotated[float, read_by(_concentration)] = Field(description="give the impurities per cell")
+class GaussianSection(Section):
+    amplitude: Energy = Field(description="give V on the atom, in eV")
+    width: Length = Field(description="give the w of exp(−r²/2w²), in Å")
+    radius: Length = Field(description=_RADIUS)
+
+
+class ScreenedCoulombSection(Section):
+    strength: Annotated[float, read_by(quantity(ENERGY_LENGTH))] = Field(description="give −14.4 Z/ε, in eV Å")
+    screening_length: Length = Field(description="give the λ of exp(−r/λ), in Å")
+    radius: Length = Field(description=_RADIUS)
+    core_radius: Length = 1.0
+
+
+class AndersonSection(Section):
+    width: Annotated[float, read_by(positive(ENERGY))] = Field(description="give W, for energies from −W/2 to W/2")
+
+
+class SincSection(Section):
+    potential: Matrix = Field(description="give V on the atom in eV, as a number, a diagonal or a matrix")
+    radius: Length = Field(description=_RADIUS)
+    lattice_constant: Annotated[float | None, read_by(positive(LENGTH))] = None
+
+
+class MagneticSection(Section):
+    exchange: Energy = Field(description="give the J of J n·σ, in eV")
+
+
+class SupercellSection(Section):
+    defect: Annotated[str, read_by(text)] = Field(description="name the Wannier90 seed of the supercell with it")
+    pristine: Annotated[str, read_by(text)] = Field(description="name the seed of the supercell without the defect")
+    radius: Length = Field(description=_RADIUS)
+    centre: Annotated[tuple[float, ...] | None, read_by(list_of(quantity(), "[0, 0, 0]", 3))] = None
+
+
+class ImpuritySection(PlacedSection):
+    concentration: Annotated[float | None, read_by(_concentration)] = None
     onsite: Annotated[Complex | None, read_by(matrix)] = None
     terms: list[TermSection] | None = None
+    vacancy: Annotated[bool | None, read_by(flag)] = None
+    gaussian: GaussianSection | None = None
+    screened_coulomb: ScreenedCoulombSection | None = None
+    anderson: AndersonSection | None = None
+    sinc: SincSection | None = None
+    magnetic: MagneticSection | None = None
+    supercell: SupercellSection | None = None
+
+    @property
+    def shape(self) -> str | None:
+        return next((name for name in SHAPES if getattr(self, name)), None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.given("onsite", "terms"):
-            raise Mistake("has no potential; give onsite or terms")
+        for name in SHAPES:
+            if getattr(self, name) and name != self.shape:
+                raise Mistake(f"cannot be given together with {self.shape}; make it an impurity of its own", name)
+        if not (self.shape or self.given("onsite", "terms")):
+            raise Mistake(f"has no potential; give onsite, terms, or one of {', '.join(SHAPES)}")
+        if self.anderson and self.concentration not in (None, 1):
+            raise Mistake("Anderson disorder is in every cell; remove this key", "concentration")
+        if not self.anderson and self.concentration is None:
+            raise Mistake("missing; give the impurities per cell, such as 0.02", "concentration")
+        if self.supercell and (place := self.given("atom", "orbitals")):
+            raise Mistake("the supercells show where the defect is; remove this key, or give supercell.centre", *place)
         return self

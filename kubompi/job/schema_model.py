@@ -1,18 +1,54 @@
 """The keys under `model`."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, model_validator
 
 from kubompi.arrays import Complex, Real
 from kubompi.job import limits
 from kubompi.job.keys import Mistake
-from kubompi.job.quantities import LENGTH, NUMBER
+from kubompi.job.quantities import ENERGY, LENGTH, NUMBER
 from kubompi.job.section import Section, read_by
-from kubompi.job.values import list_of, matrix, rows, text, whole
+from kubompi.job.values import checked, choice, flag, list_of, matrix, quantity, rows, text, whole
+from kubompi.model.angular import D_SHELL, P_SHELL
+from kubompi.model.spin import SpinOrder
 
 Cell = Annotated[tuple[int, ...], read_by(list_of(whole(-limits.CELL_INDEX, limits.CELL_INDEX), "[1, 0, 0]", 3))]
 Matrix = Annotated[Complex, read_by(matrix)]
+Energy = Annotated[float, read_by(quantity(ENERGY))]
+
+_orbitals = checked(
+    list_of(whole(1, 100_000), "[1, 2, 3]", limits.ORBITALS),
+    lambda numbers: len(set(numbers)) == len(numbers),
+    "different orbitals, counted from 1",
+)
+_window = checked(
+    list_of(quantity(ENERGY), "[-1, 1]"), lambda ends: len(ends) == 2 and ends[0] < ends[1], "two rising energies"
+)
+
+
+def _shell(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        return tuple(P_SHELL if choice("p", "d")(value) == "p" else D_SHELL)
+    return list_of(choice(*P_SHELL, *D_SHELL), "[px, py, pz], or p or d")(value)
+
+
+class PlacedSection(Section):
+    """Something that sits on an atom, or on a list of orbitals."""
+
+    atom: Annotated[int | None, read_by(whole(1, 100_000))] = None
+    orbitals: Annotated[tuple[int, ...] | None, read_by(_orbitals)] = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.atom and self.orbitals:
+            raise Mistake("cannot be given together with atom; remove one of them", "orbitals")
+        return self
+
+
+class SpinOrbitSection(PlacedSection):
+    shell: Annotated[tuple[str, ...], read_by(_shell)] = Field(description="give p, d, or names such as [px, py, pz]")
+    strength: Energy = Field(description="give the λ of λ L·S, in eV")
 
 
 class HoppingSection(Section):
@@ -29,6 +65,11 @@ class ModelSection(Section):
     lattice: Annotated[Real | None, read_by(rows(LENGTH, "[[3, 0], [0, 3]]", 3))] = None
     positions: Annotated[Real | None, read_by(rows(NUMBER, "[[0, 0], [0.5, 0.5]]", limits.ORBITALS))] = None
     hoppings: list[HoppingSection] | None = Field(None, min_length=1)
+    spin_order: Annotated[SpinOrder | None, read_by(choice(*get_args(SpinOrder)))] = None
+    add_spin: Annotated[bool, read_by(flag)] = False
+    spin_orbit: list[SpinOrbitSection] | None = Field(None, max_length=limits.ORBITALS)
+    orbitals: Annotated[tuple[int, ...] | None, read_by(_orbitals)] = None
+    energy_window: Annotated[tuple[float, float] | None, read_by(_window)] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -37,4 +78,8 @@ class ModelSection(Section):
             raise Mistake("missing; give one lattice vector per row, in Å", "lattice")
         if self.hoppings and self.positions is None:
             raise Mistake("missing; give one row of fractional coordinates per orbital", "positions")
+        if self.add_spin and self.spin_degeneracy == 1:
+            raise Mistake("is for orbitals without spin; give spin_degeneracy: 2 for those, or remove it", "add_spin")
+        if self.spin_order and self.spin_degeneracy == 2 and (self.spin_order, self.add_spin) != ("alternating", True):
+            raise Mistake("is for a model of spinors, and added spin always alternates; remove it", "spin_order")
         return self

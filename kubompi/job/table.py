@@ -10,11 +10,18 @@ from kubompi.errors import InputError
 # Of two that split equally many rows the first wins, because a comma may also be a decimal mark.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 2000
-_NUMBER = re.compile(r"[+-]?[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}(?![0-9]))){0,40}(?:[eEdD][+-]?[0-9]{1,3})?")
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:[1-9][0-9]{{0,2}}(?:[ '’{grouping}][0-9]{{3}})+(?:[{mark}][0-9]+)?"
+        rf"|(?:[0-9]+(?:[{mark}][0-9]+|{bare_mark})|[{mark}][0-9]+)(?:[eEdD][+-]?[0-9]+)?)"
+    )
+    for mark, grouping, bare_mark in ((".", ",", r"\.?"), (",", ".", ""))  # Fortran writes `5.`, but `5,` is a list
+}
 _WORD = re.compile(r"\"([^\"]{0,200})\"|((?:[^\s(\[]|[(\[][^()\[\]]{0,50}[)\]]|[(\[]|\s{1,9}(?=[(\[])| ?/ | in )+)")
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "-", "--", "---", "null", "none"}
 _COMMENT_MARKS = "#%!"
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u2009": " ", "\u202f": " ", "\ufeff": None})
+_LOOK_ALIKES |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
 
 
 @dataclass(frozen=True)
@@ -32,15 +39,22 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows just above the numbers, the rows of numbers, and the columns (from 0) that hold numbers."""
+    """The numbers of a file, and what stands around them.
+
+    Attributes:
+        headings: the last rows of text above the numbers.
+        columns: those, counted from 0, that hold numbers.
+        doubtful: the lines that touch the numbers and hold one themselves, but were not read.
+    """
 
     headings: list[Row]
     rows: list[Row]
     columns: tuple[int, ...]
+    doubtful: list[int]
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(_FORMS["."].fullmatch(cell) or _FORMS[","].fullmatch(cell))
 
 
 def is_gap(cell: str) -> bool:
@@ -66,9 +80,22 @@ def parse_table(text: str, source: str) -> Table:
         last -= 1  # a footer such as "mean, 3.2"
     above = (line for line in lines if line[0] < rows[first].line)
     headings = [Row(number, _split(line.lstrip(_COMMENT_MARKS), separator)) for number, line in above]
-    repeated = {tuple(row.cells) for row in headings}
+    repeated = {tuple(row.cells) for row in headings if not _continues(row, columns)}
     body = [row for row in rows[first : last + 1] if any(row.cells) and tuple(row.cells) not in repeated]
-    return Table([row for row in headings if any(map(str.isalpha, "".join(row.cells)))][-3:], body, columns)
+    _check_widths(body, columns, separator, source)
+    touching = rows[first].line - 1, rows[last].line + 1
+    doubtful = [row.line for row in rows if row.line in touching and set(row.numeric) & set(columns)]
+    return Table([row for row in headings if any(map(str.isalpha, "".join(row.cells)))][-3:], body, columns, doubtful)
+
+
+def _check_widths(rows: list[Row], columns: tuple[int, ...], separator: str, source: str) -> None:
+    """Refuse a row whose numbers may have slipped into other columns."""
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    for row in rows:
+        has_gap = separator == " " and 1 < len(row.cells) <= columns[-1]
+        if has_gap or (separator in ", " and any(map(is_number, row.cells[width:]))):
+            cure = "give every row the same columns, and part them by tabs or ; if numbers hold commas or spaces"
+            raise InputError(f"{source}, line {row.line}: has {len(row.cells)} columns, not {width}; {cure}")
 
 
 def _is_comment(line: str) -> bool:
@@ -98,12 +125,3 @@ def marks_in(cell: str) -> str:
 def to_number(cell: str, mark: str) -> float:
     digits = re.sub(r"[ '’,]" if mark == "." else r"[ '’.]", "", cell)
     return float(digits.replace(",", ".").lower().replace("d", "e"))
-
-
-_FORMS = {
-    mark: re.compile(
-        rf"[+-]?(?:[1-9][0-9]{{0,2}}(?:[ '’{grouping}][0-9]{{3}})+(?:[{mark}][0-9]*)?"
-        rf"|(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eEdD][+-]?[0-9]+)?)"
-    )
-    for mark, grouping in (".,", ",.")
-}

@@ -60,7 +60,7 @@ def text(value: Any) -> str:
     return value
 
 
-def memory(value: Any) -> float:
+def memory_size(value: Any) -> float:
     """Bytes. A small bare number was surely meant in another unit."""
     size = real(value, MEMORY)
     if size < 1e6:
@@ -74,7 +74,7 @@ def choice(*options: str) -> Reader[str]:
     def read_choice(value: Any) -> str:
         name = re.sub(r"[-_ ]", "", value.lower()) if isinstance(value, str) else ""
         for option in options:
-            if name == option.replace("_", ""):
+            if name == re.sub(r"[-_]", "", option):
                 return option
         raise Mistake(f"{shown(value)} is not a choice; {suggestion(name, options)}")
 
@@ -154,6 +154,9 @@ def rows(dimension: Dimension, example: str, longest: int) -> Reader[Real]:
 def matrix(value: Any) -> Complex:
     """Energies: a number (0 axes), a diagonal (1 axis) or a square matrix (2 axes)."""
     if isinstance(value, np.ndarray):
+        is_square = value.ndim == 2 and 0 < len(value) == value.shape[1] <= limits.ORBITALS
+        if is_square and value.dtype.kind in "iufc" and abs(value.astype(complex)).max() <= limits.MAGNITUDE:
+            return np.array(value, dtype=complex)  # a ready model has too many elements to read one by one
         value = value.tolist()
     if not is_list(value):
         return np.array(complex_energy(value), dtype=complex)

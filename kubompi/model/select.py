@@ -110,7 +110,7 @@ def _compare(model: TightBinding, energies_kn: Real, kept_n: Integer, window: Wi
     dropped_kn = _restricted(model, np.delete(np.arange(model.orbitals), kept_n)).bands(_mesh(model))
     filled = int(np.median((dropped_kn < np.mean(window)).sum(axis=1)))
     partners = np.arange(filled, filled + len(kept_n))
-    if _crosses(np.delete(energies_kn, partners, axis=1), window):
+    if _crosses(dropped_kn, window) or _crosses(np.delete(energies_kn, partners, axis=1), window):
         return filled, np.inf
     full_kn, reduced_kn = energies_kn[:, partners], _restricted(model, kept_n).bands(_mesh(model))
     return filled, float(np.abs(full_kn - reduced_kn)[_near(full_kn, window) | _near(reduced_kn, window)].max())

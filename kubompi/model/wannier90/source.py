@@ -1,6 +1,7 @@
 """The lines of a file written by Fortran: numbers read quickly, and errors that know their line."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -30,7 +31,7 @@ def fortran_number(word: str) -> float | None:
 
 def words(line: str) -> list[str]:
     """The fields of a line, up to its comment."""
-    return COMMENT.split(line, maxsplit=1)[0].replace(",", " ").split()
+    return COMMENT.split(line, maxsplit=1)[0].split()
 
 
 @dataclass(frozen=True)
@@ -101,13 +102,11 @@ class Source:
         return table
 
     def _batch(self, indices: list[int], layout: Layout) -> Real:
-        try:
-            table = np.loadtxt([self.lines[index] for index in indices], comments=None, ndmin=2)
-            if table.shape == (len(indices), layout.fields) and np.abs(table).max() <= LARGEST:
-                return table
-        except ValueError:
-            pass  # Fortran's own spellings, or a mistake: `_row` tells them apart.
-        return np.array([self._row(index, layout) for index in indices])
+        lines = [self.lines[index] for index in indices]
+        table = _plain_table(lines, layout)
+        if table is None:
+            table = _plain_table([line.replace("D", "E").replace("d", "e") for line in lines], layout)
+        return np.array([self._row(index, layout) for index in indices]) if table is None else table
 
     def _row(self, index: int, layout: Layout) -> list[float]:
         line = self.lines[index].rstrip()
@@ -124,3 +123,16 @@ class Source:
         if len(values) != layout.fields:
             raise self.error(index, f"expected `{layout.names}`, but found {line.strip()[:60]!r}")
         return values
+
+
+def _plain_table(lines: list[str], layout: Layout) -> Real | None:
+    """The rows at numpy's speed, or None if one holds a spelling that only Fortran knows, or a mistake."""
+    # Integers are parsed faster than reals.
+    columns = [("integers", np.int64, (layout.integers,)), ("reals", np.float64, (layout.fields - layout.integers,))]
+    try:
+        with warnings.catch_warnings(action="error"):  # older numpy only warns as it cuts 1.5 to an integer
+            rows = np.loadtxt(lines, dtype=columns, comments=None, ndmin=1)
+    except (ValueError, OverflowError, Warning):
+        return None
+    table = np.hstack([rows["integers"], rows["reals"]])
+    return table if len(table) == len(lines) and np.abs(table).max() <= LARGEST else None

@@ -53,7 +53,7 @@ class Win:
     def counts(self, keyword: str, length: int) -> Integer | None:
         if keyword not in self:
             return None
-        fields = _expand(self.text(keyword).split())[:length]
+        fields = _fields(self.text(keyword))[:length]
         if len(fields) < length or not all(re.fullmatch(r"\+?0*[1-9][0-9]{0,8}", field) for field in fields):
             raise self.error(keyword, f"{keyword} needs {length} positive integer(s)", "correct it")
         return np.array([int(field) for field in fields])
@@ -106,7 +106,7 @@ class Win:
             return None
         labels, vectors, unit = [], [], 1.0
         for index in range(begin + 1, self._ends[begin]):
-            fields = _expand(words(self._source.lines[index]))
+            fields = _fields(self._source.lines[index])
             if index == begin + 1 and fields and all(fortran_number(field) is None for field in fields):
                 unit = self._unit(index, " ".join(fields).lower())
                 continue
@@ -128,10 +128,10 @@ def independent(lattice: Real) -> bool:
     return bool(lengths.min() > 1e-6 and abs(np.linalg.det(lattice / lengths[:, None])) > 1e-6)
 
 
-def _expand(fields: list[str]) -> list[str]:
-    """Write out Fortran's repeats: 3*4 is 4 4 4."""
+def _fields(line: str) -> list[str]:
+    """The first few fields as Fortran reads a list: commas part them too, and 3*4 is 4 4 4."""
     expanded: list[str] = []
-    for field in fields[:8]:
+    for field in words(line.replace(",", " "))[:8]:
         repeat = REPEAT.fullmatch(field)
         expanded += [repeat[2]] * int(repeat[1]) if repeat else [field]
     return expanded

@@ -77,7 +77,8 @@ def read_wannier90(
     found = choose_lattice(hamiltonian, win, lattice, dimensions)
     if found is None and require_lattice:
         raise InputError(
-            f"{seed.hamiltonian}: the lattice is unknown; put {seed.name}.win beside it, or give `lattice`."
+            f"{seed.hamiltonian}: the lattice is unknown; put a {seed.name}.win with unit_cell_cart beside it, "
+            "or give `lattice`."
         )
     lattice = np.eye(3) if found is None else found
     centres = choose_centres(hamiltonian, xyz, positions, lattice, dimensions)

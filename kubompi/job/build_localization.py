@@ -5,12 +5,10 @@ import math
 from kubompi.arrays import Real
 from kubompi.job import limits
 from kubompi.job.keys import Mistake
-from kubompi.job.measurement import read_measurement
 from kubompi.job.plan import ElectronElectron, Localization, Measurement, PowerLaw
 from kubompi.job.reading import Files, blaming
 from kubompi.job.remarks import Remarks
 from kubompi.job.schema_localization import DephasingSection, LocalizationSection, MeasurementSection
-from kubompi.job.table import parse_table
 from kubompi.model.text import read_text
 
 
@@ -50,6 +48,10 @@ def _unit_vector(direction: tuple[float, float, float], dimensions: int) -> tupl
 
 
 def _measurement(keys: MeasurementSection, dimensions: int, files: Files, remarks: Remarks) -> Measurement:
+    # Few jobs have a table, and compiling its patterns would delay every start.
+    from kubompi.job.measurement import read_measurement
+    from kubompi.job.table import parse_table
+
     path = files.path(keys.file)
     remarks.files.append(path)
     with blaming("measurement"):

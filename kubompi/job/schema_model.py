@@ -78,6 +78,8 @@ class ModelSection(Section):
             raise Mistake("missing; give one lattice vector per row, in Å", "lattice")
         if self.hoppings and self.positions is None:
             raise Mistake("missing; give one row of fractional coordinates per orbital", "positions")
+        if self.positions is not None and abs(self.positions).max() > limits.CELL_INDEX:
+            raise Mistake(f"reach beyond {limits.CELL_INDEX} cells; give fractional coordinates", "positions")
         if self.add_spin and self.spin_degeneracy == 1:
             raise Mistake("is for orbitals without spin; give spin_degeneracy: 2 for those, or remove it", "add_spin")
         if self.spin_order and self.spin_degeneracy == 2 and (self.spin_order, self.add_spin) != ("alternating", True):

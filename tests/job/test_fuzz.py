@@ -53,12 +53,8 @@ def keys_of(data, key=()):
 DATA = yaml.safe_load(RICH)
 KEYS = [*keys_of(DATA), ("sweep",), ("model", "orbitals"), ("model", "energy_window"), ("model", "wannier90")]
 NAMES = st.sampled_from(sorted({str(key[-1]) for key in KEYS} | {"key", "values", "file"}))
-SCALARS = st.one_of(
-    st.sampled_from([None, True, 0, 1, 2, -1, 1e30, -1e30, 1e-30, 1e-300, 10**400, 1j, "auto", "2 nm", "1/0"]),
-    st.floats(),
-    st.text(max_size=8),
-    NAMES,
-)
+EXTREMES = [None, True, 0, 1, 2, -1, 1e30, -1e30, 1e-30, 1e-300, 10**400, 1j, "auto", "2 nm", "1/0", [], {}, [[]]]
+SCALARS = st.one_of(st.sampled_from(EXTREMES), st.floats(), st.text(max_size=8), NAMES)
 VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=3))
 SYMBOLS = st.text(" \t\n:-,.;[]{}()&*!|>'\"#%<?=/01e9jT\x00\u2028é", max_size=4)
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 6), SYMBOLS), min_size=1, max_size=4)
@@ -105,6 +101,14 @@ def test_any_value_at_any_key(tmp_path, examples):
             assert_sound(job_from_data(data, folder=tmp_path), tmp_path)
 
     check()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", KEYS, ids=str)
+def test_every_extreme_at_every_key(tmp_path, key):
+    for value in EXTREMES:
+        with contextlib.suppress(InputError):
+            assert_sound(job_from_data(with_value(DATA, key, value), folder=tmp_path), tmp_path)
 
 
 @EFFORTS

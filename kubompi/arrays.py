@@ -6,11 +6,13 @@ Array names end in their axes: `green_kab` is indexed by k-point, orbital, orbit
     R  cell         s     species         n, m  channel           q  total momentum
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
+Real = NDArray[np.floating[Any]]
+Complex = NDArray[np.complexfloating[Any, Any]]
 Integer = NDArray[np.int64]
 
 

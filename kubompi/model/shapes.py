@@ -109,7 +109,7 @@ def screened_coulomb(
     _require_positive(screening_length=screening_length, core_radius=core_radius)
 
     def potential(r: Real) -> Real:
-        return strength * np.exp(-r / screening_length) / np.hypot(r, core_radius)
+        return np.asarray(strength * np.exp(-r / screening_length) / np.hypot(r, core_radius))
 
     return _profile(model, concentration, potential, radius, atom, heights)
 

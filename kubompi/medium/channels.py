@@ -1,0 +1,132 @@
+"""The channels (Δ, a, c): the ordered pairs of orbitals that one impurity reaches, with Δ the cell between them.
+
+A periodic operator that impurities can see or make, such as 𝔤 or Σ, is one number per channel, ⟨a,Δ|x|c,0⟩. A
+scattered pair of particles is in one channel. So their count bounds the rank of the impurity vertex.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Complex, Integer, Real
+from kubompi.model.disorder import Disorder
+from kubompi.model.tight_binding import TightBinding
+from kubompi.zone.discovery import same_site
+from kubompi.zone.series import Series, distinct_rows, find_rows
+from kubompi.zone.symmetry import Operation
+
+
+@dataclass(frozen=True, eq=False)
+class Species:
+    """One kind of impurity, on the S states α = (cell, orbital) of the atoms that it touches.
+
+    Attributes:
+        cells: (S, d).
+        orbitals: (S,).
+        potential: (S, S), V in eV.
+        channel: (S, S), the channel of each pair of states.
+    """
+
+    concentration: float
+    cells: Integer
+    orbitals: Integer
+    potential: Complex
+    channel: Integer
+
+
+class Channels:
+    """The channels of all species.
+
+    Attributes:
+        delta_nx, first_n, second_n: Δ, a and c of each channel.
+        reversed_n: the channel (−Δ, c, a).
+    """
+
+    def __init__(self, model: TightBinding, disorder: Disorder | None) -> None:
+        self.dimensions, self.orbitals = model.dimensions, model.orbitals
+        supports = [] if disorder is None else [_support(model, disorder, v) for v in disorder.potentials]
+        labels = [_pair_labels(cells, orbitals) for cells, orbitals, _ in supports]
+        table, _ = distinct_rows(np.concatenate([np.zeros((0, self.dimensions + 2), dtype=np.int64), *labels]))
+        self.delta_nx, self.first_n, self.second_n = table[:, :-2], table[:, -2], table[:, -1]
+        self.reversed_n = find_rows(table, np.column_stack([-self.delta_nx, self.second_n, self.first_n]))
+        self.species = [
+            Species(float(concentration), cells, orbitals, potential, find_rows(table, label).reshape(potential.shape))
+            for concentration, (cells, orbitals, potential), label in zip(
+                () if disorder is None else disorder.concentrations, supports, labels, strict=True
+            )
+        ]
+
+    def __len__(self) -> int:
+        return len(self.first_n)
+
+    def fold(self, matrices: Sequence[Complex]) -> Complex:
+        """Σ_s c_s Φ† X_s Φ as one number per channel, from one (S, S) matrix per species."""
+        folded_n = np.zeros(len(self), dtype=complex)
+        for species, matrix in zip(self.species, matrices, strict=True):
+            np.add.at(folded_n, species.channel, species.concentration * matrix)
+        return folded_n
+
+    def series(self, value_n: Complex) -> Series:
+        """Σ_Δ x(Δ) e^{−ik·Δ}, for values of shape (..., r)."""
+        cells, cell_of = distinct_rows(-self.delta_nx)
+        coefficients = np.zeros((len(cells), *value_n.shape[:-1], self.orbitals, self.orbitals), dtype=complex)
+        coefficients[cell_of, ..., self.first_n, self.second_n] = np.moveaxis(value_n, -1, 0)
+        return Series(cells, coefficients)
+
+    def adjoint(self, value_n: Complex) -> Complex:
+        return value_n[..., self.reversed_n].conj()
+
+    def trace(self, left_n: Complex, right_n: Complex) -> Complex:
+        """Tr⟨x y⟩ of two operators, one of which lies wholly within the channels. Leading axes make a table."""
+        return left_n[..., self.reversed_n] @ right_n.T
+
+    def vertex(self, first: Sequence[Complex], second: Sequence[Complex], reduced_qx: Real) -> Complex:
+        """(n_q, r, r): M_nm(q) = Σ_s c_s Σ e^{iq·(R_ν − R_β)} first_αμ second_βν, over (α, β) in n and (μ, ν) in m."""
+        if len(reduced_qx) > 1 and not self.delta_nx.any():
+            constant = self.vertex(first, second, reduced_qx[:1])
+            return np.broadcast_to(constant, (len(reduced_qx), *constant.shape[1:]))
+        vertex_qnm = np.zeros((len(reduced_qx), len(self), len(self)), dtype=complex)
+        for species, one, two in zip(self.species, first, second, strict=True):
+            phase_qs = np.exp(2j * np.pi * reduced_qx @ species.cells.T)
+            two_qss = species.concentration * phase_qs.conj()[:, :, None] * two * phase_qs[:, None]
+            states = np.arange(len(one))
+            spread_qsm = np.zeros((len(reduced_qx), len(one), len(self)), dtype=complex)
+            for beta in states:
+                spread_qsm[:, states[:, None], species.channel] = two_qss[:, None, beta]
+                vertex_qnm[:, species.channel[:, beta]] += one @ spread_qsm
+        return vertex_qnm
+
+    def exchange(self, reduced_qx: Real) -> Complex:
+        """(n_q, r, r): J(q), which swaps the two particles of a pair."""
+        exchange_qnm = np.zeros((len(reduced_qx), len(self), len(self)), dtype=complex)
+        exchange_qnm[:, np.arange(len(self)), self.reversed_n] = np.exp(2j * np.pi * reduced_qx @ self.delta_nx.T)
+        return exchange_qnm
+
+    def on_operators(self, operation: Operation) -> Complex:
+        """(r, r): the action on 𝔤 or Σ. Before an antiunitary one, the caller transposes them with `reversed_n`."""
+        return self._representation(operation, operation.orbitals.conj())
+
+    def on_pairs(self, operation: Operation, reduced_q: Real) -> Complex:
+        """(r, r): the action on pairs of particles whose total momentum is q before it."""
+        phase_m = np.exp(-2j * np.pi * operation.shift_ax[self.second_n] @ (operation.on_reduced @ reduced_q))
+        return np.asarray(self._representation(operation, operation.orbitals) * phase_m)
+
+    def _representation(self, operation: Operation, on_second: Complex) -> Complex:
+        first, second, shift_ax = self.first_n, self.second_n, operation.shift_ax
+        moved_mx = self.delta_nx @ operation.rotation.T + shift_ax[first] - shift_ax[second]
+        lands_nm = (self.delta_nx[:, None] == moved_mx).all(axis=-1)
+        return np.asarray(lands_nm * operation.orbitals[first[:, None], first] * on_second[second[:, None], second])
+
+
+def _support(model: TightBinding, disorder: Disorder, potential: Complex) -> tuple[Integer, Integer, Complex]:
+    """Whole atoms are kept, because a symmetry may mix any orbitals that share a centre."""
+    touched_ia = np.abs(potential).max(axis=1).reshape(-1, model.orbitals) > 0
+    states = np.flatnonzero(touched_ia @ same_site(model))
+    cell, orbital = np.divmod(states, model.orbitals)
+    return disorder.cells[cell], orbital, potential[np.ix_(states, states)].astype(complex)
+
+
+def _pair_labels(cells: Integer, orbitals: Integer) -> Integer:
+    first, second = np.indices((len(cells),) * 2).reshape(2, -1)
+    return np.column_stack([cells[first] - cells[second], orbitals[first], orbitals[second]])

@@ -1,0 +1,139 @@
+"""One pass over the zone: from a self-energy to 𝔤 = ⟨Φ G Φ†⟩, and on to the next self-energy.
+
+born:      t = V,               Σ = Σ_s c_s (V + V𝔤V)
+t_matrix:  t = (1 − V𝔤)⁻¹ V,    Σ = Σ_s c_s t
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kubompi.arrays import Complex, adjoint
+from kubompi.kernels.small import eigenvalue_argument, invert
+from kubompi.medium.system import System
+from kubompi.monitor import Unit
+from kubompi.parallel.communicator import Communicator
+from kubompi.zone.moments import Moments
+from kubompi.zone.points import Block
+from kubompi.zone.series import Series, distinct_rows
+
+NO_DAMPING = 1e-10
+"""eV. Below this −Im Σ, nothing is at the energy."""
+
+
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """The averaged medium at one energy. Counts are per cell and per spin.
+
+    Attributes:
+        self_energy_n, green_n: Φ†ΣΦ and 𝔤 in each channel.
+        density_of_states: ν in 1/eV.
+        band_states: ⟨Σ_λ (1 − arg λ / π)⟩ over the eigenvalues of G⁻¹.
+    """
+
+    system: System
+    energy: float
+    self_energy_n: Complex
+    green_n: Complex
+    density_of_states: float
+    band_states: float
+
+    def as_unit(self) -> Unit:
+        return np.array([self.energy, self.density_of_states, self.band_states]), self.self_energy_n, self.green_n
+
+    @classmethod
+    def from_unit(cls, system: System, unit: Unit) -> "Medium":
+        (energy, density_of_states, band_states), self_energy_n, green_n = unit
+        return cls(system, float(energy), self_energy_n, green_n, float(density_of_states), float(band_states))
+
+    @cached_property
+    def inverse_green(self) -> Series:
+        return self.system.inverse_green(self.energy, self.self_energy_n)
+
+    @cached_property
+    def local_greens(self) -> list[Complex]:
+        """𝔤 on the states of each species."""
+        return [self.green_n[species.channel] for species in self.system.channels.species]
+
+    @cached_property
+    def amplitudes(self) -> list[Complex]:
+        """t of each species."""
+        potentials = [species.potential for species in self.system.channels.species]
+        if self.system.scattering == "born":
+            return potentials
+        pairs = zip(potentials, self.local_greens, strict=True)
+        return [np.linalg.solve(np.eye(len(v)) - v @ g, v) for v, g in pairs]
+
+    @cached_property
+    def next_self_energy_n(self) -> Complex:
+        if self.system.scattering == "t_matrix":
+            return self.system.channels.fold(self.amplitudes)
+        return self.system.channels.fold(
+            [v + v @ g @ v for v, g in zip(self.amplitudes, self.local_greens, strict=True)]
+        )
+
+    @cached_property
+    def states(self) -> float:
+        """The number of states below the energy, in a form that is stationary in Σ and needs no energy integral."""
+        channels = self.system.channels
+        phase = channels.trace(self.green_n, self.self_energy_n).imag
+        for species, g in zip(channels.species, self.local_greens, strict=True):
+            if self.system.scattering == "born":
+                loop = g @ species.potential
+                phase -= species.concentration * np.trace(loop + loop @ loop / 2).imag
+            else:
+                inverse = np.linalg.inv(g)
+                shift = eigenvalue_argument(inverse - species.potential) - eigenvalue_argument(inverse)
+                phase += species.concentration * shift
+        return float(self.band_states - phase / np.pi)
+
+    @property
+    def scattering_rate(self) -> float:
+        """ħ/τ = Tr⟨A · i(Σ − Σ†)⟩ / Tr⟨A⟩ in eV."""
+        channels = self.system.channels
+        spectral_n, width_n = (1j * (x - channels.adjoint(x)) for x in (self.green_n, self.self_energy_n))
+        from_impurities = channels.trace(spectral_n, width_n).real / (2 * np.pi * self.density_of_states)
+        return float(from_impurities + 2 * self.system.broadening)
+
+    @property
+    def is_gapped(self) -> bool:
+        return damping(self.system, self.self_energy_n) < NO_DAMPING
+
+    @property
+    def is_causal(self) -> bool:
+        spectra = [np.linalg.eigvalsh(1j * (g - adjoint(g))) / np.abs(g).max() for g in self.local_greens]
+        return all(spectrum[0] > -1e-9 for spectrum in spectra) and self.density_of_states > -1e-12
+
+    @property
+    def born_parameter(self) -> float:
+        """The largest ‖V𝔤‖ of any species: the size of the next term of the Born series, relative to the last."""
+        pairs = zip(self.system.channels.species, self.local_greens, strict=True)
+        return max((float(np.abs(np.linalg.eigvals(s.potential @ g)).max()) for s, g in pairs), default=0.0)
+
+
+def damping(system: System, self_energy_n: Complex) -> float:
+    """−Im Tr⟨Σ⟩ in eV."""
+    channels = system.channels
+    on_diagonal = channels.reversed_n == np.arange(len(channels))
+    return float(system.broadening - self_energy_n[on_diagonal].imag.sum())
+
+
+def evaluate_medium(system: System, comm: Communicator, energy: float, self_energy_n: Complex) -> Medium:
+    """The medium that a given Σ makes, self-consistent or not."""
+    channels, orbitals = system.channels, system.model.orbitals
+    inverse_green = system.inverse_green(energy, self_energy_n)
+    deltas, where = distinct_rows(np.pad(channels.delta_nx, [(0, 1), (0, 0)]))
+
+    def block_sums(block: Block) -> Complex:
+        green_kab, argument_k = inverse_green(block), np.empty(len(block))
+        invert(green_kab, argument_k)
+        weight_k1 = block.weight_k[:, None].astype(complex)
+        moments = Moments(block, deltas).of_product(weight_k1, green_kab.reshape(len(block), -1))
+        return np.append(moments, block.weight_k @ (orbitals - argument_k / np.pi))
+
+    sums = system.zone_sum(comm, system.group, block_sums, (len(deltas) * orbitals**2 + 1,), slots=2)
+    green_Rab = sums[:-1].reshape(len(deltas), orbitals, orbitals)
+    green_n = system.operator_average @ green_Rab[where[:-1], channels.first_n, channels.second_n]
+    density_of_states = -np.trace(green_Rab[where[-1]]).imag / np.pi
+    return Medium(system, energy, self_energy_n, green_n, float(density_of_states), float(sums[-1].real))

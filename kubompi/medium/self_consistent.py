@@ -1,0 +1,148 @@
+"""The self-consistent Σ, at a given energy or at a given number of electrons.
+
+Σ and μ are iterated together by Anderson mixing, with a Newton step dn/dμ = ν for μ. The tolerance is tight because
+the Ward identity, and so the cooperon's pole, holds only as well as Σ is converged.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.errors import CalculationError
+from kubompi.medium.green import Medium, damping, evaluate_medium
+from kubompi.medium.start import Start, coarse_start
+from kubompi.medium.system import System
+from kubompi.monitor import Monitor
+from kubompi.parallel.communicator import Communicator
+
+TOLERANCE = 1e-11
+_GOOD_ENOUGH = 1e-8
+_HISTORY = 8
+_STEPS_TOGETHER = 40
+_STEPS = 400
+_LARGEST_ENERGY_STEP = 0.5
+
+
+def solve_medium(
+    system: System,
+    comm: Communicator,
+    monitor: Monitor,
+    *,
+    energy: float | None = None,
+    states: float | None = None,
+    start: Start | Medium | None = None,
+    tolerance: float = TOLERANCE,
+) -> Medium:
+    """The medium at `energy`, or at the energy below which there are `states` per cell and spin.
+
+    The result may be gapped. `tolerance` bounds the last change of Σ, relative to −Im Σ.
+    """
+    first = start or coarse_start(system, comm, energy=energy, states=states)
+    first = Start(first.energy if energy is None else energy, first.self_energy_n)
+    if energy is None:
+        assert states is not None
+        medium = _converge(system, comm, monitor, first, states, tolerance, _STEPS_TOGETHER)
+        medium = medium or _bracket_filling(system, comm, monitor, first, states, tolerance)
+    else:
+        medium = _converge(system, comm, monitor, first, None, tolerance, _STEPS)
+    if medium is None:
+        raise CalculationError(
+            f"the self-energy did not converge near {first.energy:.6g} eV. The levels of the k-points are probably "
+            "farther apart than they are wide, or the energy lies at a band edge: use a finer kmesh, or kmesh: auto"
+        )
+    return medium
+
+
+def _converge(
+    system: System,
+    comm: Communicator,
+    monitor: Monitor,
+    start: Start,
+    states: float | None,
+    tolerance: float,
+    steps: int,
+) -> Medium | None:
+    best, best_residual, best_step = None, np.inf, 0
+    for step, (medium, residual) in enumerate(islice(iterate(system, comm, start, states), steps)):
+        monitor.progress("medium", step + 1)
+        if residual < best_residual:
+            best, best_residual, best_step = medium, residual, step
+        at_rounding = best_residual < _GOOD_ENOUGH and step > best_step + 3
+        if comm.broadcast(residual < tolerance or at_rounding):
+            return best
+    return None
+
+
+def iterate(system: System, comm: Communicator, start: Start, states: float | None) -> Iterator[tuple[Medium, float]]:
+    """Each medium of the loop with its relative residual, without end. μ stays fixed unless `states` is given."""
+    trial = _pack(start)
+    points: list[Real] = []
+    changes: list[Real] = []
+    safe = trial
+    while True:
+        point = _unpack(trial)
+        medium = evaluate_medium(system, comm, point.energy, point.self_energy_n)
+        if not comm.broadcast(medium.is_causal):
+            yield medium, np.inf
+            trial, points, changes = safe, [], []
+            continue
+        energy_step = 0.0 if states is None else _newton_step(medium, states)
+        change = _pack(Start(point.energy + energy_step, medium.next_self_energy_n)) - trial
+        width = damping(system, point.self_energy_n)
+        rounding = 1e-4 * (1 + np.abs(trial).max())
+        yield medium, float(np.abs(change).max() / (width + rounding))
+        safe = trial + change / 2
+        points, changes = [*points[-_HISTORY:], trial], [*changes[-_HISTORY:], change]
+        trial = _extrapolate(points, changes)
+        if not _is_credible(system, points[-1], change, trial):
+            trial, points, changes = safe, points[-1:], changes[-1:]
+        trial = comm.broadcast(trial)
+
+
+def _extrapolate(points: list[Real], changes: list[Real]) -> Real:
+    """Anderson's step: the combination of past points whose changes cancel best, moved on by its own change."""
+    point_steps, change_steps = np.diff(points, axis=0), np.diff(changes, axis=0)
+    scale = np.linalg.norm(change_steps, axis=1) + 1e-300
+    weights = np.linalg.lstsq(change_steps.T / scale, changes[-1], rcond=1e-7)[0] / scale
+    return np.asarray(points[-1] + changes[-1] - weights @ (point_steps + change_steps))
+
+
+def _is_credible(system: System, point: Real, change: Real, proposal: Real) -> bool:
+    """Extrapolation can head for the advanced solution, or for a real one that plain iteration would leave."""
+    now, plain, proposed = (damping(system, _unpack(x).self_energy_n) for x in (point, point + change, proposal))
+    collapses = proposed < (0.5 * now if plain > now else 0.02 * plain)
+    return not collapses and abs(proposal[0] - point[0]) <= 2 * _LARGEST_ENERGY_STEP
+
+
+def _newton_step(medium: Medium, states: float) -> float:
+    missing = states - medium.states
+    if medium.is_gapped and abs(missing) < 1e-9:
+        return 0.0
+    return float(missing / max(medium.density_of_states, abs(missing) / _LARGEST_ENERGY_STEP, 1e-300))
+
+
+def _bracket_filling(
+    system: System, comm: Communicator, monitor: Monitor, start: Start, states: float, tolerance: float
+) -> Medium | None:
+    """The slow, safe way across gaps and band edges: converge Σ at each μ, and keep μ within a bracket."""
+    below, above, energy = -np.inf, np.inf, start.energy
+    for _ in range(100):
+        medium = _converge(system, comm, monitor, Start(energy, start.self_energy_n), None, tolerance, _STEPS)
+        if medium is None:
+            return None
+        step = comm.broadcast(_newton_step(medium, states))
+        if abs(step) < 1e-10 or above - below < 1e-10:
+            return medium
+        below, above = (energy, above) if step > 0 else (below, energy)
+        energy = energy + step if below < energy + step < above else (below + above) / 2
+    return None
+
+
+def _pack(start: Start) -> Real:
+    return np.append(start.energy, np.ascontiguousarray(start.self_energy_n).view(float))
+
+
+def _unpack(vector: Real) -> Start:
+    return Start(float(vector[0]), vector[1:].copy().view(complex))

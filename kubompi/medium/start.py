@@ -1,0 +1,79 @@
+"""A first guess of μ and Σ, from a coarse mesh whose levels are broadened until they overlap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Complex, Real, adjoint
+from kubompi.medium.green import Medium, evaluate_medium
+from kubompi.medium.system import System
+from kubompi.parallel.communicator import Communicator
+from kubompi.zone.mesh import Mesh
+from kubompi.zone.points import block_at
+
+_COARSE_POINTS = {2: 48, 3: 12}
+_STEPS = 4
+_PROBES = 101
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a self-consistent loop begins. A `Medium` of a neighbouring energy or job gives a better one."""
+
+    energy: float
+    self_energy_n: Complex
+
+
+def coarse_mesh(system: System) -> Mesh:
+    dimensions = system.model.dimensions
+    return Mesh((_COARSE_POINTS[dimensions],) * dimensions)
+
+
+def coarse_levels(system: System, alone: Communicator, self_energy_n: Complex) -> tuple[Real, Real]:
+    """The eigenvalues of H + Re Σ on the coarse mesh, (n_k, n_b), and the weight of each point."""
+    coarse = system.on_mesh(coarse_mesh(system))
+    (block,) = coarse.kpoints.blocks(alone, coarse.group.on_reduced, coarse.kpoints.count + 1)
+    effective_kab = -coarse.inverse_green(0.0, self_energy_n)(block)
+    return np.linalg.eigvalsh((effective_kab + adjoint(effective_kab)) / 2), block.weight_k
+
+
+def coarse_start(system: System, comm: Communicator, *, energy: float | None, states: float | None) -> Start:
+    """Give the energy, or the number of states below it."""
+    return comm.on_root(lambda: _guess(system, comm.alone(), energy, states))
+
+
+def _guess(system: System, alone: Communicator, energy: float | None, states: float | None) -> Start:
+    self_energy_n = np.zeros(len(system.channels), dtype=complex)
+    levels_kn, weight_k = coarse_levels(system, alone, self_energy_n)
+    mesh = coarse_mesh(system)
+    widest_band = max(float(np.ptp(levels_kn, axis=0).max()), 1e-3)
+    coarse = system.on_mesh(mesh, max(system.broadening, widest_band / (2 * mesh.shape[0])))
+    trial = _filling_energy(levels_kn, weight_k, states) if energy is None else energy
+    for mixing in (1.0, *[0.6] * _STEPS) if len(self_energy_n) else ():
+        medium = evaluate_medium(coarse, alone, trial, self_energy_n)
+        self_energy_n = self_energy_n + mixing * (medium.next_self_energy_n - self_energy_n)
+        if energy is None:
+            trial = _filling_energy(*coarse_levels(system, alone, self_energy_n), states)
+    return Start(trial, self_energy_n)
+
+
+def _filling_energy(levels_kn: Real, weight_k: Real, states: float | None) -> float:
+    order = np.argsort(levels_kn, axis=None)
+    weights = np.repeat(weight_k, levels_kn.shape[1])[order]
+    return float(np.interp(states or 0.0, np.cumsum(weights) - weights / 2, levels_kn.ravel()[order]))
+
+
+def has_unscattered_band(medium: Medium) -> bool:
+    """Whether a band without any width crosses the energy. No mesh sees it, since its spectral weight is a delta."""
+    system, channels = medium.system, medium.system.channels
+    if system.broadening:
+        return False
+    probe = block_at(np.random.default_rng(0).random((_PROBES, system.model.dimensions)))
+    # Any full-rank damping on the states that the impurities reach shows which bands they miss.
+    damped_n = -1j * channels.fold(
+        [s.potential @ s.potential / np.abs(s.potential).max() ** 2 for s in channels.species]
+    )
+    levels_kn = np.linalg.eigvals(system.inverse_green(medium.energy, damped_n / np.abs(damped_n).max())(probe))
+    sharp_kn = np.abs(levels_kn.imag) < 1e-13 * np.abs(levels_kn).max()
+    everywhere = sharp_kn.sum(axis=1) == np.median(sharp_kn.sum(axis=1))
+    return bool(everywhere.any() and np.ptp((sharp_kn & (levels_kn.real > 0)).sum(axis=1)[everywhere]) > 0)

@@ -1,0 +1,82 @@
+"""What every stage of a calculation shares: the crystal, its impurities, their symmetry and the k-points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from kubompi.arrays import Complex
+from kubompi.medium.channels import Channels
+from kubompi.model.disorder import Disorder
+from kubompi.model.tight_binding import TightBinding
+from kubompi.parallel.communicator import Communicator
+from kubompi.zone.mesh import Mesh
+from kubompi.zone.points import Block, KPoints, points_per_block
+from kubompi.zone.series import Series
+from kubompi.zone.symmetry import Group
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A disordered crystal on a set of k-points.
+
+    Attributes:
+        group: operations that leave the crystal, the impurities and the k-points alone.
+        broadening: a constant −Im Σ in eV, beside that of the impurities.
+    """
+
+    model: TightBinding
+    disorder: Disorder | None
+    kpoints: KPoints
+    group: Group
+    scattering: Literal["born", "t_matrix"] = "born"
+    broadening: float = 0.0
+
+    def on_mesh(self, mesh: Mesh, broadening: float | None = None) -> "System":
+        """The same crystal on another mesh, with the operations that keep that mesh."""
+        group = self.group.where(lambda operation: mesh.keeps(operation.on_reduced))
+        width = self.broadening if broadening is None else broadening
+        return System(self.model, self.disorder, mesh, group, self.scattering, width)
+
+    @cached_property
+    def channels(self) -> Channels:
+        return Channels(self.model, self.disorder)
+
+    @cached_property
+    def hamiltonian(self) -> Series:
+        return Series(self.model.cells, self.model.hoppings)
+
+    @cached_property
+    def velocity(self) -> Series:
+        """ħv in eV Å, (d, n_b, n_b): Σ_R i (R + τ_b − τ_a) H̄(R)_ab e^{ik·R}, with the mean potential in H̄."""
+        mean_potential = self.channels.fold([species.potential for species in self.channels.species])
+        mean = self.hamiltonian + self.channels.series(mean_potential)
+        position_ai = self.model.positions @ self.model.lattice
+        bond_Riab = (mean.cells @ self.model.lattice)[:, :, None, None] + (
+            position_ai.T[:, None, :] - position_ai.T[:, :, None]
+        )
+        return Series(mean.cells, 1j * bond_Riab * mean.coefficients[:, None])
+
+    @cached_property
+    def operator_average(self) -> Complex:
+        """(r, r): averages a causal operator such as 𝔤 over the group."""
+        channels = self.channels
+        total = np.zeros((len(channels),) * 2, dtype=complex)
+        for operation in self.group:
+            matrix = channels.on_operators(operation)
+            total += matrix[:, channels.reversed_n] if operation.antiunitary else matrix
+        return np.asarray(total / len(self.group), dtype=complex)
+
+    def inverse_green(self, energy: float, self_energy_n: Complex) -> Series:
+        """ε − H(k) − Φ†ΣΦ."""
+        diagonal = (energy + 1j * self.broadening) * np.eye(self.model.orbitals)
+        return Series.constant(diagonal, self.model.dimensions) - self.hamiltonian - self.channels.series(self_energy_n)
+
+    def zone_sum(
+        self, comm: Communicator, group: Group, function: Callable[[Block], Complex], shape: tuple[int, ...], slots: int
+    ) -> Complex:
+        """Σ function(block) over one wedge of `group`, where `function` holds about `slots` matrices per point."""
+        size = points_per_block(slots * self.model.orbitals**2)
+        return comm.accumulate(function, self.kpoints.blocks(comm, group.on_reduced, size), shape)

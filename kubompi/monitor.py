@@ -1,0 +1,83 @@
+"""How a calculation speaks to its caller, so that physics code neither prints nor writes files."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numpy.typing import NDArray
+
+Unit = tuple[NDArray[Any], ...]
+"""The result of one finished piece of work, in the form that a checkpoint stores."""
+
+
+class Store:
+    """Keeps finished units of work between runs. This one keeps nothing."""
+
+    def recall(self, key: str) -> Unit | None:
+        return None
+
+    def keep(self, key: str, unit: Unit) -> None:
+        """Called by the one rank that leads the work on this unit."""
+
+    def stop_requested(self) -> bool:
+        return False
+
+
+class Monitor:
+    """Collects warnings, notes and timings. A subclass shows them as they come."""
+
+    def __init__(self, store: Store | None = None) -> None:
+        self.store = store or Store()
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.timings: dict[str, float] = {}
+        self.current_stage = "start"
+        self._stage_began = time.perf_counter()
+        self._scopes: list[str] = []
+
+    def warn(self, message: str) -> None:
+        """Tell the user that a result may not mean what it seems to. Repeats are dropped."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.show(f"warning: {message}")
+
+    def note(self, message: str) -> None:
+        """Tell the user of a choice that was made for them. Repeats are dropped."""
+        if message not in self.notes:
+            self.notes.append(message)
+            self.show(message)
+
+    def show(self, line: str) -> None:
+        """Receives each new warning and note."""
+
+    def progress(self, label: str, done: int, total: int | None = None) -> None:
+        """Receives the state of a loop; `total` is None for one that runs until it converges."""
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Count the time spent inside, less that of stages within it, towards `timings[name]`."""
+        outer = self._switch_to(name)
+        try:
+            yield
+        finally:
+            self._switch_to(outer)
+
+    def _switch_to(self, name: str) -> str:
+        now, previous = time.perf_counter(), self.current_stage
+        self.timings[previous] = self.timings.get(previous, 0.0) + now - self._stage_began
+        self.current_stage, self._stage_began = name, now
+        return previous
+
+    @contextmanager
+    def scope(self, name: str) -> Iterator[None]:
+        """Set the units of work inside apart from those of another energy, mesh or sweep point."""
+        self._scopes.append(name)
+        try:
+            yield
+        finally:
+            self._scopes.pop()
+
+    def key(self, label: str) -> str:
+        """The name under which a unit of work is stored."""
+        return "/".join([*self._scopes, label])

@@ -1,0 +1,108 @@
+"""Interpolation and integration along a line, for functions whose singularities lie on the imaginary axis.
+
+In t = asinh(u / scale), singularities at |u| ≥ scale keep the distance π/2 from the real axis. So the number of nodes
+grows only as the logarithm of the range.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from kubompi.arrays import Real
+
+_ORDER = 7
+_PANEL_LENGTH = 2.6
+_MAX_PANELS = 200
+
+
+class SinhNodes:
+    """Chebyshev-Lobatto nodes in t on −reach ≤ u ≤ reach: zero, and `count` on each side."""
+
+    def __init__(self, reach: float, scale: float, count: int) -> None:
+        self._scale = scale
+        self._t = math.asinh(reach / scale) * np.sin(np.pi / 2 * np.arange(-count, count + 1) / count)
+        self.all = scale * np.sinh(self._t)
+        self.positive = self.all[count + 1 :]
+
+    def weights(self, u: Real) -> Real:
+        """(n_u, n_nodes): the weights that interpolate to u."""
+        return lagrange_weights(self._t, np.arcsinh(u / self._scale))
+
+    def rough_weights(self, u: Real) -> Real:
+        """The same without the second node from each end."""
+        kept = np.delete(np.arange(len(self._t)), [1, -2])
+        weight_ut = np.zeros((len(u), len(self._t)))
+        weight_ut[:, kept] = lagrange_weights(self._t[kept], np.arcsinh(u / self._scale))
+        return weight_ut
+
+
+def nodes_needed(reach: float, scale: float, tolerance: float) -> int:
+    """How many nodes on each side interpolate to a relative tolerance."""
+    distance = np.pi / 2 / math.asinh(reach / scale)
+    gain_per_node = 2 * math.asinh(distance)
+    return max(3, math.ceil(-math.log(tolerance) / gain_per_node))
+
+
+def lagrange_weights(nodes: Real, points: Real) -> Real:
+    """(n_points, n_nodes). The product form keeps its relative accuracy as a point nears a node."""
+    own = np.eye(len(nodes), dtype=bool)
+    factors = (points[:, None, None] - nodes) / np.where(own, 1.0, nodes[:, None] - nodes)
+    return np.asarray(np.where(own, 1.0, factors).prod(axis=-1))
+
+
+@cache
+def gauss_legendre(order: int) -> tuple[Real, Real]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """An array-valued function of t between two ends, known at the Gauss nodes."""
+
+    start: float
+    end: float
+    values: Real
+
+    @property
+    def nodes(self) -> Real:
+        return panel_nodes(self.start, self.end)
+
+    def integral(self, lower: float = -np.inf) -> Real:
+        """From `lower`, or the start if that is later, to the end."""
+        start = min(max(lower, self.start), self.end)
+        weights = gauss_legendre(_ORDER)[1] @ lagrange_weights(self.nodes, panel_nodes(start, self.end))
+        return np.asarray((self.end - start) * np.tensordot(weights, self.values, axes=1))
+
+    @property
+    def error(self) -> Real:
+        """From the two highest Legendre coefficients; it holds for an integral over any part of the panel."""
+        nodes, weights = gauss_legendre(_ORDER)
+        highest = legendre.legvander(2 * nodes - 1, _ORDER - 1)[:, -2:].T * weights
+        return np.asarray((self.end - self.start) * np.abs(np.tensordot(highest, self.values, axes=1)).sum(axis=0))
+
+
+def panel_nodes(start: float, end: float) -> Real:
+    return start + (end - start) * gauss_legendre(_ORDER)[0]
+
+
+def resolve(
+    function: Callable[[Real], Real], start: float, end: float, too_rough: Callable[[list[Panel]], list[bool]]
+) -> list[Panel]:
+    """Cover an interval with panels, and halve those that `too_rough` picks until it picks none."""
+    edges = np.linspace(start, end, max(1, math.ceil((end - start) / _PANEL_LENGTH)) + 1)
+    spans, panels = list(pairwise(edges)), []
+    while spans:
+        values = function(np.concatenate([panel_nodes(*span) for span in spans]))
+        panels += [Panel(*span, part) for span, part in zip(spans, np.split(values, len(spans)), strict=True)]
+        rough = too_rough(panels) if len(panels) < _MAX_PANELS else [False] * len(panels)
+        halved = [panel for panel, flag in zip(panels, rough, strict=True) if flag]
+        panels = [panel for panel, flag in zip(panels, rough, strict=True) if not flag]
+        spans = [span for p in halved for span in ((p.start, (p.start + p.end) / 2), ((p.start + p.end) / 2, p.end))]
+    return panels

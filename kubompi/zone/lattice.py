@@ -1,0 +1,57 @@
+"""Geometry of a lattice, given as one basis vector per row."""
+
+import itertools
+
+import numpy as np
+
+from kubompi.arrays import Integer, Real
+
+
+def neighbours(dimensions: int, reach: int = 1) -> Integer:
+    """Every integer vector with coordinates between −reach and reach."""
+    return np.array(list(itertools.product(range(-reach, reach + 1), repeat=dimensions)))
+
+
+def shortest_basis(lattice: Real) -> Integer:
+    """The unimodular T for which T · lattice is Minkowski-reduced, shortest vector first."""
+    transform = np.eye(len(lattice), dtype=np.int64)
+    while True:
+        before = np.sum((transform @ lattice) ** 2)
+        for row in range(len(lattice)):
+            others = np.delete(transform, row, axis=0)
+            nearest = np.rint(np.linalg.lstsq((others @ lattice).T, transform[row] @ lattice, rcond=None)[0])
+            candidates = transform[row] - (nearest.astype(np.int64) + neighbours(len(others))) @ others
+            lengths = np.linalg.norm(candidates @ lattice, axis=1)
+            if lengths.min() < np.linalg.norm(transform[row] @ lattice) * (1 - 1e-9):
+                transform[row] = candidates[lengths.argmin()]
+        if np.sum((transform @ lattice) ** 2) >= before:
+            return transform[np.argsort(np.linalg.norm(transform @ lattice, axis=1).round(9), kind="stable")]
+
+
+def shortest_length(lattice: Real) -> float:
+    return float(np.linalg.norm(shortest_basis(lattice)[0] @ lattice))
+
+
+def nearest_images(vectors: Real, lattice: Real) -> Real:
+    """Each Cartesian vector, moved by a lattice vector to where it is shortest."""
+    basis = shortest_basis(lattice) @ lattice
+    best = vectors - np.rint(vectors @ np.linalg.inv(basis)) @ basis
+    for image in [best + step for step in neighbours(len(lattice)) @ basis]:
+        shorter = np.sum(image**2, axis=-1) < np.sum(best**2, axis=-1)
+        best = np.where(shorter[..., None], image, best)
+    return np.asarray(best)
+
+
+def point_group(lattice: Real, tolerance: float) -> Integer:
+    """(n_g, d, d): the integer matrices W, acting on columns of fractional coordinates, that keep all lengths."""
+    transform = shortest_basis(lattice)
+    basis = transform @ lattice
+    metric = basis @ basis.T
+    lengths = np.sqrt(np.diag(metric))
+    candidates = neighbours(len(lattice))
+    candidate_lengths = np.linalg.norm(candidates @ basis, axis=1)
+    images = [candidates[np.abs(candidate_lengths / length - 1) < tolerance] for length in lengths]
+    rows_gxx = np.array(list(itertools.product(*images)))
+    strain = np.abs(rows_gxx @ metric @ rows_gxx.swapaxes(1, 2) - metric) / np.outer(lengths, lengths)
+    kept = rows_gxx[strain.max(axis=(1, 2)) < 2 * tolerance]
+    return np.asarray(np.rint(np.linalg.inv(transform) @ kept @ transform).astype(np.int64).swapaxes(1, 2))

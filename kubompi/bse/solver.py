@@ -1,0 +1,72 @@
+"""What the q-integration asks of a solver. Every method is collective over the solver's ranks."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Complex, Integer, Real
+from kubompi.bse.cooperon import Cooperon
+from kubompi.parallel.communicator import Communicator
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The momenta centre + u · direction for |u| ≤ reach, in reduced coordinates.
+
+    Pair sums vary along it on the scale u ~ `scale`, and `nodes` of them on each side are to describe them.
+    """
+
+    centre: Real
+    direction: Real
+    reach: float
+    scale: float
+    nodes: int
+
+    def momenta(self, u: Real) -> Real:
+        return self.centre + u[:, None] * self.direction
+
+
+class Line:
+    """F along a segment. This one solves at every point."""
+
+    def __init__(self, solver: "Solver", segment: Segment) -> None:
+        self.solver, self.segment = solver, segment
+
+    def integrand(self, u: Real, mass_l: Real) -> Real:
+        """(n_u, n_l, d, d)."""
+        return self.solver.integrand(self.segment.momenta(u), mass_l)
+
+    def rough_integrand(self, u: Real, mass_l: Real) -> Real | None:
+        """The same from a poorer interpolation, whose difference bounds the error; None where F is exact."""
+        return None
+
+
+class Solver(ABC):
+    """Solves one cooperon problem, with the k-points spread over the ranks of `comm`."""
+
+    singular_values: Real | None = None
+    """Those of Γ⁰ at q = 0, from a solver that finds them."""
+
+    def __init__(self, cooperon: Cooperon, comm: Communicator) -> None:
+        self.cooperon, self.comm = cooperon, comm
+
+    @abstractmethod
+    def integrand(self, reduced_qx: Real, mass_l: Real) -> Real:
+        """(n_q, n_l, d, d): Re F in Å², symmetrised in i and j, for each dephasing mass γ, which `bare` ignores."""
+
+    def line(self, segment: Segment) -> Line:
+        return Line(self, segment)
+
+    def tile(self, grid: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the sub-grids of a uniform q-grid whose points are cheapest together."""
+        return (1,) * len(grid)
+
+    def tile_integrand(self, grid: tuple[int, ...], index_qx: Integer, mass_l: Real) -> Real:
+        """F at the points index/grid, which all lie in one sub-grid."""
+        return self.integrand(index_qx / np.array(grid), mass_l)
+
+
+def significant(values: Real | Complex) -> int:
+    """The numerical rank, given singular values in falling order."""
+    return int(np.count_nonzero(np.abs(values) > 1e-12 * np.abs(values[0])))

@@ -1,0 +1,104 @@
+"""The diffusive scales of a medium, and the coordinates of q in which its diffusion is isotropic."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.errors import CalculationError
+from kubompi.medium.green import Medium
+from kubompi.zone.lattice import nearest_images, shortest_length
+
+_SMALLEST_CORRECTION = 0.05
+"""Errors count against at least this share of one slow mode's correction, since modes can cancel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """Dτ = σ Ω / (2πν · ħ/τ) in Å², (d, d), from the Drude and from the ladder conductivity."""
+
+    lattice: Real
+    drude: Real
+    ladder: Real
+
+    @classmethod
+    def of(cls, medium: Medium, drude: Real, ladder: Real) -> "Diffusion":
+        model = medium.system.model
+        factor = model.volume / (2 * np.pi * medium.density_of_states * medium.scattering_rate)
+        return cls(model.lattice, drude * factor, ladder * factor)
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.lattice)
+
+    @property
+    def mean_free_path(self) -> float:
+        """l = √(Dτ) in Å, which is v_F τ/√d."""
+        return math.sqrt(geometric_mean(self.drude))
+
+    @property
+    def transport_length(self) -> float:
+        """√(D_ladder τ) in Å."""
+        return math.sqrt(geometric_mean(self.ladder))
+
+    @property
+    def smooth_scale(self) -> float:
+        """The pair sums change over this distance in u, or more."""
+        return 0.5 / self.mean_free_path
+
+    def masses(self, coherence_lengths: Real) -> Real:
+        """γ = D_ladder τ / l_φ²."""
+        return (self.transport_length / coherence_lengths) ** 2
+
+    @cached_property
+    def stretch(self) -> Real:
+        """(d, d), symmetric, of determinant one: q = u · stretch, and then q·D·q ∝ |u|²."""
+        values, vectors = np.linalg.eigh(self.ladder)
+        if values[0] <= 1e-8 * values[-1]:
+            raise CalculationError(
+                "the crystal does not conduct along one direction, so it does not diffuse in all "
+                f"{self.dimensions} dimensions. For a single layer, set model.dimensions: 2"
+            )
+        return np.asarray(vectors * (values / geometric_mean(self.ladder)) ** -0.5 @ vectors.T)
+
+    @cached_property
+    def to_reduced(self) -> Real:
+        """(d, d): reduced q = u · to_reduced."""
+        return self.stretch @ self.lattice.T / (2 * np.pi)
+
+    @cached_property
+    def periods(self) -> Real:
+        """(d, d): the reciprocal lattice vectors in u."""
+        return np.asarray(np.linalg.inv(self.to_reduced))
+
+    @cached_property
+    def zone_radius(self) -> float:
+        """The largest ball of u that does not meet its own images."""
+        return shortest_length(self.periods) / 2
+
+    def separations(self, reduced_qx: Real, centre_cx: Real) -> Real:
+        """(n_q, n_c, d): the shortest u from each centre to each momentum."""
+        return nearest_images((reduced_qx[:, None] - centre_cx) @ self.periods, self.periods)
+
+    def distances(self, reduced_qx: Real, centre_cx: Real) -> Real:
+        return np.asarray(np.linalg.norm(self.separations(reduced_qx, centre_cx), axis=-1))
+
+    @property
+    def unit_correction(self) -> float:
+        """The natural size of δσ, in g e²/h · Å^(2−d)."""
+        return 1 / np.pi if self.dimensions == 2 else 1 / (np.pi**2 * self.mean_free_path)
+
+    def size(self, correction_ij: Real, floor: float = _SMALLEST_CORRECTION) -> Real:
+        """What the error of each component of corrections, (..., d, d), is measured against."""
+        shape_i = np.diag(self.ladder) / geometric_mean(self.ladder)
+        size_i = np.maximum(
+            np.abs(np.diagonal(correction_ij, axis1=-2, axis2=-1)), floor * self.unit_correction * shape_i
+        )
+        return np.asarray(np.sqrt(size_i[..., :, None] * size_i[..., None, :]))
+
+
+def geometric_mean(tensor_ij: Real) -> float:
+    """det^{1/d}."""
+    return float(max(np.linalg.det(tensor_ij), 0.0) ** (1 / len(tensor_ij)))

@@ -1,0 +1,45 @@
+"""The laws of δσ against l_φ, in units of g e²/h · Å^(2−d):
+
+2D:  δσ = −(α/π) ln(l_φ / length)        3D:  δσ = (α/π²) (1/l_φ − 1/length)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Real
+
+_ASYMPTOTIC = 5.0
+"""The laws hold for l_φ of this many mean free paths or more."""
+
+
+@dataclass(frozen=True)
+class Law:
+    """α, the length in Å at which the law gives zero, and the shortest l_φ that was fitted."""
+
+    dimensions: int
+    alpha: float
+    length: float
+    fitted_from: float = 0.0
+
+    def __call__(self, coherence_lengths: Real) -> Real:
+        return self.alpha * (
+            _shape(self.dimensions, coherence_lengths) - _shape(self.dimensions, np.array(self.length))
+        )
+
+
+def fit_law(dimensions: int, coherence_lengths: Real, correction_l: Real, mean_free_path: float) -> Law | None:
+    """Least squares over the l_φ in the law's range, or over all where fewer than two are. None for a single l_φ."""
+    used = coherence_lengths >= _ASYMPTOTIC * mean_free_path
+    if len(np.unique(coherence_lengths[used])) < 2:
+        used[:] = True
+    if len(np.unique(coherence_lengths[used])) < 2:
+        return None
+    alpha, offset = np.polyfit(_shape(dimensions, coherence_lengths[used]), correction_l[used], 1)
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        length = np.exp(np.pi * offset / alpha) if dimensions == 2 else -alpha / (np.pi**2 * offset)
+    return Law(dimensions, float(alpha), float(length), float(coherence_lengths[used].min()))
+
+
+def _shape(dimensions: int, lengths: Real) -> Real:
+    return -np.log(lengths) / np.pi if dimensions == 2 else 1 / (np.pi**2 * lengths)

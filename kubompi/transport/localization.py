@@ -1,0 +1,76 @@
+"""δσ = (g e²/h) ∫ d^dq / (2π)^d Re F(q), for every l_φ from one set of q."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.bse.cost import solver_cost
+from kubompi.bse.solver import Solver
+from kubompi.parallel.layout import Layout
+from kubompi.transport.diffusion import Diffusion
+from kubompi.transport.estimate import Estimate, weighted_sum
+from kubompi.transport.modes import centre_orbits
+from kubompi.transport.rays import Rays, averaged_error
+from kubompi.transport.regions import Neighbourhood, Partition, Window
+from kubompi.transport.rest_of_zone import STEPS_PER_REACH, grid_shape, integrate_rest
+from kubompi.zone.interpolation import nodes_needed
+
+_PASSES_PER_TILE = 3
+_TYPICAL_LINES = {2: 8, 3: 25}
+
+
+def bare_correction(
+    layout: Layout, solver: Solver, diffusion: Diffusion, coherence_lengths: Real, tolerance: float
+) -> Estimate:
+    """The paper's integral over 1/l_φ < |q| < 1/l."""
+    return Rays(layout, solver, diffusion, Window(diffusion, coherence_lengths), tolerance).integrate("rays")
+
+
+def conserving_correction(
+    layout: Layout, solver: Solver, diffusion: Diffusion, centre_cx: Real, mass_l: Real, tolerance: float
+) -> Estimate:
+    """The whole zone: rays about each slow centre, and a grid for the rest."""
+    partition = Partition(diffusion, centre_cx, _cheapest_reach(solver, diffusion, tolerance))
+    near = near_centres(layout, solver, partition, mass_l, 0.7 * tolerance)
+    rest = integrate_rest(layout, solver, partition, mass_l, 0.4 * tolerance * diffusion.size(near.value_lij))
+    return _symmetrised(solver, weighted_sum([near, rest], [1, 1]))
+
+
+def near_centres(layout: Layout, solver: Solver, partition: Partition, mass_l: Real, tolerance: float) -> Estimate:
+    diffusion = partition.diffusion
+    orbits = centre_orbits(solver.cooperon.system.group, diffusion, partition.centre_cx)
+    parts = [
+        Rays(layout, solver, diffusion, Neighbourhood(partition, number, mass_l), tolerance).integrate(
+            f"rays about centre {number} to {partition.reach * diffusion.mean_free_path:.3g}/l"
+        )
+        for number in orbits
+    ]
+    return _symmetrised(solver, weighted_sum(parts, [len(members) for members in orbits.values()]))
+
+
+def _symmetrised(solver: Solver, estimate: Estimate) -> Estimate:
+    group = solver.cooperon.system.group
+    error_lij = averaged_error(group.on_vectors, estimate.error_lij)
+    return replace(estimate, value_lij=group.average(estimate.value_lij), error_lij=error_lij)
+
+
+def _cheapest_reach(solver: Solver, diffusion: Diffusion, tolerance: float) -> float:
+    """Longer rays need more nodes, and shorter ones a finer grid. The choice does not depend on the ranks."""
+    system = solver.cooperon.system
+    cost, d = solver_cost(system, "factored", "conserving"), diffusion.dimensions
+    images = len(np.unique(system.group.on_reduced, axis=0))
+    longest_period = float(np.linalg.norm(diffusion.periods, axis=1).max())
+
+    def seconds(reach: float) -> float:
+        grid = grid_shape(diffusion, reach / STEPS_PER_REACH)
+        points, tiles = math.prod(grid) / images, math.prod(grid) / math.prod(solver.tile(grid))
+        lines = _TYPICAL_LINES[d] / images * (1 + reach * diffusion.mean_free_path / 10)
+        passes = 2 * lines * nodes_needed(reach, diffusion.smooth_scale, 0.1 * tolerance)
+        passes += min(points, _PASSES_PER_TILE * math.ceil(tiles / images**0.5))
+        return float(passes * cost.sums_seconds + points * cost.solve_seconds)
+
+    reaches = [STEPS_PER_REACH * longest_period / (factor * 2**power) for factor in (4, 6) for power in range(2, 9)]
+    widest, narrowest = diffusion.zone_radius, min(1 / diffusion.mean_free_path, diffusion.zone_radius)
+    return float(min([widest, *(reach for reach in reaches if narrowest <= reach <= widest)], key=seconds))

@@ -1,0 +1,111 @@
+"""The parts into which the integral over q is split. Vectors u are those of `Diffusion`."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.transport.diffusion import Diffusion
+
+_STEEPNESS = 9.5
+
+
+class Region(Protocol):
+    """A weighted region about one centre, to be integrated along rays."""
+
+    @property
+    def centre(self) -> Real:
+        """Reduced."""
+
+    @property
+    def mass_l(self) -> Real:
+        """The masses at which F is needed: one for each l_φ, or one for all."""
+
+    @property
+    def finest(self) -> float:
+        """The smallest |u| that matters."""
+
+    def limits(self, direction: Real) -> tuple[Real, float]:
+        """Where a ray starts for each l_φ, and where it ends."""
+
+    def weight(self, u_qi: Real) -> Real: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """1/l_φ < |q| < 1/l, of the `bare` scheme."""
+
+    diffusion: Diffusion
+    coherence_lengths: Real
+
+    @property
+    def centre(self) -> Real:
+        return np.zeros(self.diffusion.dimensions)
+
+    @property
+    def mass_l(self) -> Real:
+        return np.zeros(1)
+
+    @property
+    def finest(self) -> float:
+        return float(0.1 / self.coherence_lengths.max())
+
+    def limits(self, direction: Real) -> tuple[Real, float]:
+        q_per_u = float(np.linalg.norm(direction @ self.diffusion.stretch))
+        return 1 / (q_per_u * self.coherence_lengths), 1 / (q_per_u * self.diffusion.mean_free_path)
+
+    def weight(self, u_qi: Real) -> Real:
+        return np.ones(len(u_qi))
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Smooth weights that add up to one: one around each slow centre, out to `reach`, and one for the rest."""
+
+    diffusion: Diffusion
+    centre_cx: Real
+    reach: float
+
+    def rest(self, reduced_qx: Real) -> Real:
+        return np.asarray(np.prod(1 - self.bump(self.diffusion.distances(reduced_qx, self.centre_cx)), axis=1))
+
+    def around(self, number: int, u_qi: Real) -> Real:
+        """Where bumps overlap, the nearer centre takes more, and all of it at the centre itself."""
+        if len(self.centre_cx) == 1:
+            return self.bump(np.linalg.norm(u_qi, axis=1))
+        reduced_qx = self.centre_cx[number] + u_qi @ self.diffusion.to_reduced
+        distance_qc = self.diffusion.distances(reduced_qx, self.centre_cx)
+        bump_qc = self.bump(distance_qc)
+        claim_qc = bump_qc / (distance_qc / self.reach + 1e-30) ** 4
+        return np.asarray((1 - np.prod(1 - bump_qc, axis=1)) * claim_qc[:, number] / (claim_qc.sum(axis=1) + 1e-300))
+
+    def bump(self, distance: Real) -> Real:
+        """1 − O(u⁴) at the centre, to hide the pole of F from the rest; nearly Gaussian, for a grid to sum it."""
+        x, rim = _STEEPNESS * (distance / self.reach) ** 2, (1 + _STEEPNESS) * np.exp(-_STEEPNESS)
+        return np.asarray(np.maximum((1 + x) * np.exp(-x) - rim, 0) / (1 - rim))
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """One slow centre's part of a partition, in the `conserving` scheme."""
+
+    partition: Partition
+    number: int
+    mass_l: Real
+
+    @property
+    def centre(self) -> Real:
+        return np.asarray(self.partition.centre_cx[self.number])
+
+    @property
+    def finest(self) -> float:
+        return float(
+            min(np.sqrt(self.mass_l.min()) / self.partition.diffusion.transport_length, self.partition.reach / 8)
+        )
+
+    def limits(self, direction: Real) -> tuple[Real, float]:
+        return np.zeros(len(self.mass_l)), self.partition.reach
+
+    def weight(self, u_qi: Real) -> Real:
+        return self.partition.around(self.number, u_qi)

@@ -1,0 +1,5 @@
+import sys
+
+from kubompi.cli.main import main
+
+sys.exit(main())

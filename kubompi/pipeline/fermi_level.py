@@ -1,0 +1,84 @@
+"""The medium at the chemical potential, and its Drude and ladder conductivities."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from kubompi.errors import CalculationError
+from kubompi.medium.green import Medium
+from kubompi.medium.start import Start, has_unscattered_band
+from kubompi.pipeline.context import Context
+from kubompi.pipeline.sampling import Sampling
+from kubompi.results.result import Result
+from kubompi.transport.bubble import Bubble, solve_bubble
+from kubompi.transport.diffusion import Diffusion
+from kubompi.units import ANGSTROM, HBAR
+from kubompi.zone.symmetry import Group
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The metal at one energy."""
+
+    medium: Medium
+    bubble: Bubble
+
+    @cached_property
+    def diffusion(self) -> Diffusion:
+        return Diffusion.of(self.medium, self.bubble.drude, self.bubble.ladder)
+
+
+def solve_fermi_level(context: Context, sampling: Sampling, start: Start | Medium | None = None) -> Level:
+    """At zero temperature."""
+    job = context.job
+    states = None if job.electrons is None else job.electrons / job.model.spin_degeneracy
+    with context.monitor.stage("medium"):
+        medium = sampling.medium(context, energy=job.chemical_potential, states=states, start=start)
+        require_metal(context, medium)
+    with context.monitor.stage("ladder"):
+        return Level(medium, solve_bubble(context.comm, medium))
+
+
+def require_metal(context: Context, medium: Medium) -> None:
+    job = context.job
+    if context.comm.on_root(lambda: has_unscattered_band(medium)):
+        raise CalculationError(
+            f"{job.source}: impurities: a band at the chemical potential is not scattered at all, so its conductivity "
+            "is infinite. Let the impurities act on its orbitals too"
+        )
+    if medium.is_gapped:
+        key = "chemical_potential" if job.electrons is None else "electrons"
+        cure = "" if job.kmesh is None else ". If a band does lie there, the mesh misses it: use a finer kmesh"
+        raise CalculationError(
+            f"{job.source}: {key}: the chemical potential, {medium.energy:.6g} eV, lies in a gap or outside the bands, "
+            f"so nothing conducts. Change `{key}`{cure}"
+        )
+
+
+def record_medium(context: Context, result: Result, level: Level) -> None:
+    """What describes the states at μ."""
+    medium, degeneracy = level.medium, context.job.model.spin_degeneracy
+    channels, lifetime = medium.system.channels, HBAR / medium.scattering_rate
+    result.add("chemical_potential", medium.energy, "eV")
+    result.add("electrons", degeneracy * medium.states, "per cell")
+    result.add("density_of_states", degeneracy * medium.density_of_states, "1/eV per cell")
+    result.add("scattering_rate", medium.scattering_rate, "eV")
+    result.add("lifetime", lifetime, "s")
+    result.add("mean_free_path", level.diffusion.mean_free_path, "Å")
+    result.add_tensor("diffusion", level.diffusion.ladder * ANGSTROM**2 / lifetime, "m²/s")
+    result.add("kpoints.count", medium.system.kpoints.count)
+    result.add("kpoints.description", str(medium.system.kpoints))
+    result.add("kpoints.symmetry_operations", len(medium.system.group))
+    self_energy = channels.series(medium.self_energy_n)
+    result.add("self_energy.cells", self_energy.cells, detail=True)
+    result.add("self_energy.matrices", self_energy.coefficients, "eV", detail=True)
+
+
+def record_conductivities(context: Context, result: Result, level: Level) -> None:
+    bubble, system, job = level.bubble, level.medium.system, context.job
+    if job.kmesh is not None and system.model is not job.model:
+        # A given mesh means a plain sum for the model as given, so the average over its near symmetries is undone.
+        as_given = replace(system, model=job.model, group=Group.trivial(job.model.dimensions, job.model.orbitals))
+        with context.monitor.stage("ladder"):
+            bubble = solve_bubble(context.comm, replace(level.medium, system=as_given))
+    result.add_tensor("drude", bubble.drude * context.siemens, context.unit)
+    result.add_tensor("ladder", bubble.ladder * context.siemens, context.unit)

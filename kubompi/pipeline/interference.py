@@ -1,0 +1,100 @@
+"""The localization correction at one energy, or between two, in computed units."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.bse.cooperon import Cooperon
+from kubompi.bse.factored import FactoredSolver
+from kubompi.bse.reduced import ReducedSolver
+from kubompi.bse.solver import Solver
+from kubompi.errors import InputError
+from kubompi.medium.green import Medium
+from kubompi.parallel.layout import Layout
+from kubompi.pipeline.context import Context
+from kubompi.pipeline.fermi_level import Level
+from kubompi.pipeline.solvers import solver_and_layout
+from kubompi.transport.bubble import solve_bubble
+from kubompi.transport.centres import find_centres
+from kubompi.transport.estimate import Estimate
+from kubompi.transport.localization import bare_correction, conserving_correction
+from kubompi.transport.modes import Mode, slow_modes
+
+
+@dataclass(frozen=True, eq=False)
+class Interference:
+    """What the job asks of the crossed diagrams; the rest is None or empty.
+
+    Attributes:
+        integrand_qlij: Re F at the job's `q_points`.
+        correction: δσ, where the job gives no `q_points`.
+        in_field_lbij, field_error_lbij: δσ(B) − δσ(0), and its error.
+        rank, singular_values: the size of the reduced equation, and the singular values of Γ⁰ at q = 0 in eV².
+        groups: the number of groups of ranks that shared the q.
+    """
+
+    groups: int
+    rank: int | None = None
+    singular_values: Real | None = None
+    integrand_qlij: Real | None = None
+    correction: Estimate | None = None
+    modes: list[Mode] = field(default_factory=list)
+    in_field_lbij: Real | None = None
+    field_error_lbij: Real | None = None
+
+
+def build_cooperon(context: Context, level: Level, between: tuple[Medium, Medium] | None = None) -> Cooperon:
+    assert context.job.localization is not None
+    first, second = between or (level.medium, level.medium)
+    if context.job.localization.scheme == "bare":
+        return Cooperon(first, second, first.system.velocity, first.system.velocity, "bare")
+    bubble = level.bubble if between is None else solve_bubble(context.comm, first, second)
+    return Cooperon(first, second, bubble.dressed_ra, bubble.dressed_ar, "conserving")
+
+
+def interfere(
+    context: Context, level: Level, lengths: Real, fields: Real, between: tuple[Medium, Medium] | None = None
+) -> Interference:
+    """For coherence lengths in Å and fields in T. `level` sets l and γ; `between` gives G^R and G^A at two energies."""
+    request, monitor, diffusion = context.job.localization, context.monitor, level.diffusion
+    assert request is not None
+    if request.q_points is None or request.scheme == "conserving":
+        _require_diffusive(context, level, lengths)
+    mass_l = diffusion.masses(lengths)
+    with solver_and_layout(context, build_cooperon(context, level, between)) as (solver, layout):
+        rank = solver.rank if isinstance(solver, ReducedSolver) else None
+        found = Interference(layout.groups, rank, solver.singular_values)
+        with monitor.stage("localization"):
+            if request.q_points is not None:
+                reduced_qx = request.q_points @ diffusion.lattice.T / (2 * np.pi)
+                units = layout.map("q points", lambda q: (solver.integrand(q[None], mass_l)[0],), list(reduced_qx))
+                return replace(found, integrand_qlij=np.array([unit[0] for unit in units]))
+            if request.scheme == "bare":
+                return replace(found, correction=bare_correction(layout, solver, diffusion, lengths, context.tolerance))
+        with monitor.stage("slow modes"):
+            static = _static_solver(context, level, solver, layout)
+            centre_cx = find_centres(layout, static, diffusion)
+            modes = slow_modes(layout, static, diffusion, centre_cx)
+        with monitor.stage("localization"):
+            correction = conserving_correction(layout, solver, diffusion, centre_cx, mass_l, context.tolerance)
+        return replace(found, correction=correction, modes=modes)
+
+
+def _static_solver(context: Context, level: Level, solver: Solver, layout: Layout) -> ReducedSolver:
+    """The slow modes are those of one energy, and are found in a reduced basis whichever solver integrates."""
+    if isinstance(solver, ReducedSolver) and solver.cooperon.first is solver.cooperon.second:
+        return solver
+    return FactoredSolver(build_cooperon(context, level), layout.group)
+
+
+def _require_diffusive(context: Context, level: Level, lengths: Real) -> None:
+    path = level.diffusion.mean_free_path
+    if context.comm.broadcast(lengths.min() <= path):
+        request = context.job.localization
+        key = "dephasing" if request is not None and request.dephasing else "coherence_lengths"
+        raise InputError(
+            f"{context.job.source}: localization.{key}: l_φ = {lengths.min():.4g} Å is not longer than the mean free "
+            f"path, {path:.4g} Å, so there is no diffusion to interfere. Use coherence lengths above {path:.4g} Å, "
+            "best several times that"
+        )

@@ -1,0 +1,99 @@
+"""Warnings for results outside the range of the mesh or of the theory."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.pipeline.context import Context
+from kubompi.pipeline.fermi_level import Level
+from kubompi.transport.bubble import drude_conductivity
+from kubompi.transport.diffusion import geometric_mean
+from kubompi.units import PAIR_FIELD
+from kubompi.zone.lattice import shortest_length
+from kubompi.zone.mesh import Mesh
+
+PERIOD_NEEDED = {2: 15.0, 3: 11.0}
+"""The shortest period of a mesh, in mean free paths, that can be trusted to about 1%."""
+_WEAK_DISORDER = 4.0
+_WEAK_SCATTERER = 0.3
+_DILUTE = 0.1
+_SMALL_CORRECTION = 0.3
+_WEAK_FIELD = 0.2
+
+
+def mesh_period(level: Level, mesh: Mesh) -> float:
+    """The shortest period of the mesh in real space, in units of the mean free path along that direction."""
+    values, vectors = np.linalg.eigh(level.diffusion.drude)
+    lengths = np.sqrt(np.maximum(values, 1e-12 * values[-1]))
+    return shortest_length(np.array(mesh.shape)[:, None] * level.diffusion.lattice @ vectors / lengths)
+
+
+def mesh_error(context: Context, level: Level, mesh: Mesh) -> float:
+    """Half the relative change of the Drude tensor when the mesh moves by half a step: the leading alias flips sign."""
+    shifted = replace(level.medium, system=level.medium.system.on_mesh(Mesh(mesh.shape, shifted=True)))
+    drude = level.bubble.drude
+    change = np.abs(np.diag(drude_conductivity(context.comm, shifted) - drude))
+    return context.comm.broadcast(float((change / np.maximum(np.diag(drude), 1e-9 * drude.max())).max() / 2))
+
+
+def check_mesh(context: Context, level: Level) -> None:
+    mesh = level.medium.system.kpoints
+    if context.job.kmesh is None or not isinstance(mesh, Mesh):
+        return
+    period, needed = mesh_period(level, mesh), PERIOD_NEEDED[len(mesh.shape)]
+    with context.monitor.stage("ladder"):
+        error = mesh_error(context, level, mesh)
+    if period < needed or error > context.job.accuracy:
+        finer = [int(np.ceil(n * max(1.5, 1.1 * needed / period))) for n in mesh.shape]
+        context.monitor.warn(
+            f"kmesh is too coarse for the mean free path of {level.diffusion.mean_free_path:.3g} Å: its period is "
+            f"{period:.3g} mean free paths ({needed:.0f} or more are needed), and moving it by half a step changes "
+            f"the Drude conductivity by {2 * error:.2%}. Use kmesh: {finer}, or kmesh: auto"
+        )
+
+
+def fermi_momentum_times_path(level: Level) -> float:
+    """k_F · v_F τ of the single isotropic band that has the same Drude conductivity and mean free path."""
+    conductivity = geometric_mean(level.bubble.drude)
+    if level.diffusion.dimensions == 2:
+        return 2 * conductivity
+    return float(np.sqrt(3 * np.pi * conductivity * 3**0.5 * level.diffusion.mean_free_path))
+
+
+def check_disorder(context: Context, level: Level) -> None:
+    job, warn = context.job, context.monitor.warn
+    if (kf_l := fermi_momentum_times_path(level)) < _WEAK_DISORDER:
+        warn(
+            f"the disorder is too strong for the theory: k_F l is about {kf_l:.2g}, and the diagrams left out are of "
+            "order 1/(k_F l). Lower the concentration or the potential"
+        )
+    if job.scattering == "born" and (strength := level.medium.born_parameter) > _WEAK_SCATTERER:
+        warn(
+            f"the Born approximation is poor for this impurity: ‖V𝔤‖ is {strength:.2g}, not small. "
+            "scattering: t_matrix sums the repeated scattering"
+        )
+    if job.scattering == "t_matrix" and job.disorder is not None:
+        share = job.disorder.concentrations.sum()
+        if share * min(level.medium.born_parameter, 1.0) > _DILUTE:
+            warn(f"t_matrix is a theory of dilute impurities, and errs by about their concentration, {share:.2g}")
+
+
+def check_correction(context: Context, ladder_ij: Real, correction_lij: Real) -> None:
+    share = float(np.abs(np.diagonal(correction_lij, axis1=1, axis2=2) / np.diag(ladder_ij)).max())
+    if share > _SMALL_CORRECTION:
+        context.monitor.warn(
+            f"δσ reaches {share:.0%} of the ladder conductivity, and first order in it no longer holds: at such "
+            "coherence lengths localization is not weak"
+        )
+
+
+def check_field(context: Context, level: Level, strongest_field: float) -> None:
+    """ω_c τ = (eB/ħ) (v_F τ)² / (k_F v_F τ)."""
+    flight_squared = level.diffusion.dimensions * level.diffusion.mean_free_path**2
+    turning = PAIR_FIELD * strongest_field / 2 * flight_squared / fermi_momentum_times_path(level)
+    if turning > _WEAK_FIELD:
+        context.monitor.warn(
+            f"the field is too strong for the theory: ω_c τ is about {turning:.2g} at {strongest_field:g} T, so the "
+            "classical magnetoresistance and the Landau levels that it leaves out matter"
+        )

@@ -1,0 +1,59 @@
+"""What a run found: named values with units and errors, from which every output is made."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kubompi.arrays import Real
+
+FORMAT = 1
+"""The number of the layout of summary.json and result.h5."""
+COMPONENTS = {2: ("xx", "yy", "xy"), 3: ("xx", "yy", "zz", "xy", "xz", "yz")}
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One value of a result.
+
+    Attributes:
+        value: a number, a string or an array.
+        unit: empty for a pure number or a text.
+        error: the estimated absolute error, in the shape of the value.
+        tensor: whether the last two axes are Cartesian; the outputs then give the components xx, yy, … by name.
+        detail: whether it is too large or too technical for the summary, and goes to result.h5 alone.
+    """
+
+    value: Any
+    unit: str = ""
+    error: Real | None = None
+    tensor: bool = False
+    detail: bool = False
+
+
+@dataclass(eq=False)
+class Result:
+    """Entries under dotted keys, such as `localization.correction`, in the order in which they were found."""
+
+    entries: dict[str, Entry] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.entries[key].value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def add(self, key: str, value: Any, unit: str = "", *, error: Real | None = None, detail: bool = False) -> None:
+        self.entries[key] = Entry(value, unit, error, False, detail)
+
+    def add_tensor(self, key: str, value: Real, unit: str, *, error: Real | None = None, detail: bool = False) -> None:
+        self.entries[key] = Entry(value, unit, error, True, detail)
+
+
+def components(tensor_ij: Real) -> dict[str, Real]:
+    """The named components of tensors of shape (..., d, d)."""
+    names = COMPONENTS[np.shape(tensor_ij)[-1]]
+    return {name: np.asarray(tensor_ij)[..., "xyz".index(name[0]), "xyz".index(name[1])] for name in names}

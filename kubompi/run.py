@@ -1,0 +1,37 @@
+"""The pipeline: job → symmetry → k-points → medium → ladder → localization → result."""
+
+from threadpoolctl import threadpool_limits
+
+from kubompi.job.plan import Job
+from kubompi.medium.start import Start
+from kubompi.monitor import Monitor
+from kubompi.parallel.communicator import Communicator, Traffic
+from kubompi.parallel.memory import spare_memory
+from kubompi.pipeline.calculation import calculate
+from kubompi.pipeline.context import Context
+from kubompi.pipeline.crystal import prepare_crystal
+from kubompi.pipeline.provenance import record_provenance
+from kubompi.pipeline.sampling import MeshSampling
+from kubompi.pipeline.solvers import plan_solver
+from kubompi.results.result import Result
+from kubompi.zone.mesh import Mesh
+
+
+def run_job(job: Job, comm: Communicator, monitor: Monitor, start: Start | None = None) -> tuple[Result, Start]:
+    """Collective. Every rank gets the result, and a start for the medium of a neighbouring job."""
+    comm = Communicator(comm.mpi, job.threads, Traffic(lambda: monitor.current_stage))
+    context = Context(job, comm, monitor, job.memory or spare_memory(comm))
+    for note in job.notes:
+        monitor.note(note)
+    for warning in job.warnings:
+        monitor.warn(warning)
+    with threadpool_limits(1):
+        with monitor.stage("symmetry"):
+            crystal = prepare_crystal(context)
+        assert job.kmesh is not None
+        system = crystal.on_mesh(Mesh(job.kmesh))
+        if job.localization is not None:
+            plan_solver(job, system, comm.size, context.spare_bytes)
+        result, level = calculate(context, MeshSampling(system), start)
+    record_provenance(context, result)
+    return result, Start(level.medium.energy, level.medium.self_energy_n)

@@ -1,0 +1,59 @@
+# Each target sets up what it needs, once, in VENV.
+
+VENV ?= .venv
+PYTHON ?= python3
+RANKS ?= $(shell $(BIN)/python -c 'import os, psutil; print(min(psutil.cpu_count(logical=False) or 1, psutil.Process().cpu_affinity().__len__()))')
+
+BIN := $(abspath $(VENV))/bin
+STAMPS := $(VENV)/stamps
+export PATH := $(BIN):$(PATH)
+
+.PHONY: run test lint validate paper peers bench test-open-mpi setup installed
+.NOTPARALLEL:
+
+run: installed
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m kubompi jobs/fcc_pb.yaml
+
+test: setup
+	$(BIN)/python -m pytest $(ARGS)
+
+# Set-up
+
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint .ci/constraints.txt
+# Prints the requirements of setup.cfg, with those of the extras named after it.
+REQUIREMENTS := $(BIN)/python -c 'import configparser, sys; cfg = configparser.ConfigParser(); cfg.read("setup.cfg"); \
+	print(cfg["options"]["install_requires"], *map(cfg["options.extras_require"].get, sys.argv[1:]))'
+KERNELS := kubompi/kernels/_compiled$(shell $(or $(wildcard $(BIN)/python),$(PYTHON)) -c \
+	'import sysconfig; print(sysconfig.get_config_var("EXT_SUFFIX"))')
+
+setup: installed $(STAMPS)/test-tools $(STAMPS)/petsc
+
+# Not stamped, because another checkout may have used this venv since.
+installed: $(STAMPS)/wheels $(KERNELS)
+	@$(BIN)/python -I -c 'import os, kubompi; assert os.path.samefile(kubompi.__path__[0], "kubompi")' 2>/dev/null || \
+		$(PIP_INSTALL) --no-deps --no-build-isolation --editable .
+
+$(STAMPS)/venv:
+	@test -x $(BIN)/pip || $(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/apt-install python3-venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@mkdir -p $(STAMPS) && touch $@
+
+$(STAMPS)/wheels: setup.cfg .ci/constraints.txt | $(STAMPS)/venv
+	@echo "Installing the requirements into $(VENV)"
+	@$(REQUIREMENTS) mpich | $(PIP_INSTALL) --only-binary :all: --requirement /dev/stdin pip setuptools wheel cython
+	@touch $@
+
+$(KERNELS): setup.py $(wildcard kubompi/kernels/*.pyx kubompi/kernels/*.h) | $(STAMPS)/wheels
+	@command -v cc >/dev/null || .ci/apt-install gcc libc6-dev
+	@test -f "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" || \
+		.ci/apt-install python3-dev
+	$(BIN)/python setup.py --quiet build_ext --inplace --force
+
+$(STAMPS)/test-tools: $(STAMPS)/wheels
+	@echo "Installing the test tools into $(VENV)"
+	@$(REQUIREMENTS) test | $(PIP_INSTALL) --requirement /dev/stdin patchelf
+	@touch $@
+
+$(STAMPS)/petsc: | $(STAMPS)/test-tools
+	.ci/build-petsc $(VENV)
+	@touch $@

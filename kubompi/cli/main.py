@@ -1,46 +1,36 @@
-"""kubompi JOB.yaml [--output DIR] [--solver NAME] [--set KEY=VALUE]..."""
+"""The entry point. Nothing heavy is imported until the command is known."""
 
-import argparse
-import json
+import gc
+import importlib
 import os
+import signal
 import sys
-from pathlib import Path
+from collections.abc import Sequence
+
+from kubompi.cli.arguments import parse_arguments
+from kubompi.cli.launcher import launched_rank
+from kubompi.cli.streams import prepare_streams, tell
+from kubompi.errors import KubompiError
+
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def main() -> int:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from kubompi.errors import KubompiError
-    from kubompi.job.plan import Job
-    from kubompi.monitor import Monitor
-    from kubompi.parallel.communicator import Communicator
-    from kubompi.results.summary import summary_of
-    from kubompi.run import run_job
-
-    parser = argparse.ArgumentParser(prog="kubompi")
-    parser.add_argument("job", type=Path)
-    parser.add_argument("--output", type=Path)
-    parser.add_argument("--solver")
-    parser.add_argument("--verify", action="store_true")
-    parser.add_argument("--set", action="append", default=[])
-    options = parser.parse_args()
-    overrides = options.set + [f"solver={options.solver}"] * bool(options.solver) + ["verify=true"] * options.verify
-    comm = Communicator()
-
-    def load() -> Job:
-        from kubompi.job.load import load_job
-
-        job = load_job(options.job, overrides)
-        assert isinstance(job, Job)
-        return job
-
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0, or that of a `KubompiError`."""
+    # BLAS starts its threads as numpy loads. `parallel.threads` are our own, and each calls a serial BLAS.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # The many objects that imports make are not garbage, and searching them takes a tenth of the start.
+    gc.set_threshold(200_000)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    prepare_streams()
+    options = parse_arguments(sys.argv[1:] if arguments is None else arguments, silent=launched_rank() > 0)
+    if options is None or (options.command != "run" and launched_rank() > 0):
+        return 0
     try:
-        result, _ = run_job(comm.on_root(load), comm, Monitor())
+        status: int = importlib.import_module(f"kubompi.cli.{options.command}").main(options)
     except KubompiError as error:
-        if comm.is_root:
-            print(f"error: {error}", file=sys.stderr)
+        tell(f"error: {error}")
         return error.status
-    if comm.is_root:
-        folder = options.output or Path(f"{options.job.stem}.out")
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "summary.json").write_text(json.dumps(summary_of(result), indent=1, ensure_ascii=False))
-    return 0
+    finally:
+        gc.freeze()  # spares the interpreter a last search as it exits
+    return status

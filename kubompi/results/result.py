@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kubompi import __version__
 from kubompi.arrays import Real
 
 FORMAT = 1
@@ -39,6 +40,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
+    version: str = __version__
 
     def __getitem__(self, key: str) -> Any:
         return self.entries[key].value

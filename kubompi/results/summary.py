@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kubompi import __version__
 from kubompi.results.result import FORMAT, Result, components
 
 
 def summary_of(result: Result) -> dict[str, Any]:
     """The result as a tree of JSON data. An infinite or undefined number is null."""
     entries = {key: entry for key, entry in result.entries.items() if not entry.detail}
-    summary: dict[str, Any] = {"format": FORMAT, "version": __version__}
+    summary: dict[str, Any] = {"format": FORMAT, "version": result.version}
     errors: dict[str, Any] = {}
     for key, entry in entries.items():
         for tree, value in ((summary, entry.value), (errors, entry.error)):

@@ -1,0 +1,153 @@
+"""Finished units of work on disk, so that a run can resume on any number of ranks.
+
+    DIR/checkpoint/<digest of the origin>/origin.json           the format, the version, the job and its files
+    DIR/checkpoint/<digest of the origin>/<digest of a key>.npz  one unit
+
+A unit can only be found by a run of the same origin. Each has a checksum, and a damaged one is computed again, so
+none needs to wait for the disk.
+"""
+
+import hashlib
+import io
+import json
+import shutil
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kubompi import __version__
+from kubompi.errors import InputError
+from kubompi.job.plan import Job, Sweep
+from kubompi.monitor import Monitor, Store, Unit
+from kubompi.results.folder import saving, write_together
+
+CHECKPOINT_FORMAT = 1
+_CHANGES = {"format": "its format", "version": "the version of kubompi", "job": "the job", "files": "a model file"}
+
+
+class Checkpoint(Store):
+    """The units in one folder. One rank opens it and sends it to the others, so that all see the same units."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.stop_flag = folder / "stop"
+        self._names = {path.name for path in folder.glob("*.npz")}
+        self._has_saved = False
+        self._monitor: Monitor | None = None
+        self._should_stop: Callable[[bool], bool] | None = None
+
+    def __len__(self) -> int:
+        """The number of units that were there when it was opened."""
+        return len(self._names)
+
+    def attach(self, monitor: Monitor, should_stop: Callable[[bool], bool] | None = None) -> None:
+        """Become the monitor's store. `should_stop` is told whether this rank has saved anything yet."""
+        monitor.store, self._monitor, self._should_stop = self, monitor, should_stop
+
+    def recall(self, key: str) -> Unit | None:
+        if (name := _file_name(key)) not in self._names:
+            return None
+        try:
+            stored_key, unit = read_unit(self.folder / name)
+        except Exception:  # damage can surface from zipfile, zlib or numpy's header parser, as almost anything
+            stored_key, unit = "", ()
+        if stored_key == key:
+            return unit
+        if self._monitor is not None:
+            self._monitor.warn(f"the checkpoint {self.folder / name} is damaged, so that part is computed again")
+        return None
+
+    def keep(self, key: str, unit: Unit) -> None:
+        np.savez(image := io.BytesIO(), np.array(key), *unit)
+        with saving("a checkpoint", self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            write_together({self.folder / _file_name(key): image.getvalue()}, durable=False)
+        self._has_saved = True
+
+    def stop_requested(self) -> bool:
+        return self._should_stop is not None and self._should_stop(self._has_saved)
+
+
+def read_unit(path: Path) -> tuple[str, Unit]:
+    """The key and the arrays of one file, each read to its end so that its checksum is tested."""
+    with zipfile.ZipFile(path) as archive:
+        members = [archive.read(f"arr_{index}.npy") for index in range(len(archive.namelist()))]
+    key, *arrays = (np.load(io.BytesIO(member), allow_pickle=False) for member in members)
+    return str(key), tuple(arrays)
+
+
+def open_checkpoint(output: Path, task: Job | Sweep, monitor: Monitor) -> Checkpoint:
+    """The checkpoint of this task in a locked output folder; empty unless the same task was begun there."""
+    origin = origin_of(task)
+    text = json.dumps(origin, sort_keys=True)
+    checkpoint = Checkpoint(output / "checkpoint" / _digest(text))
+    if len(checkpoint):
+        monitor.note(f"resuming from {len(checkpoint)} finished units of work in {checkpoint.folder.parent}")
+    elif changes := _changes(checkpoint.folder.parent, origin):
+        monitor.note(
+            f"starting afresh: since the checkpoint in {output} was saved, {' and '.join(changes)} changed. "
+            "That checkpoint is kept until this run succeeds"
+        )
+    with saving("a checkpoint", checkpoint.folder):
+        checkpoint.folder.mkdir(parents=True, exist_ok=True)
+        checkpoint.stop_flag.unlink(missing_ok=True)
+        write_together({checkpoint.folder / "origin.json": text.encode()}, durable=False)
+    return checkpoint
+
+
+def remove_checkpoints(output: Path) -> None:
+    """Only what we wrote: a user may have a folder of the same name."""
+    for origin in output.glob("checkpoint/*/origin.json"):
+        shutil.rmtree(origin.parent, ignore_errors=True)
+    if (folder := output / "checkpoint").is_dir() and not any(folder.iterdir()):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def origin_of(task: Job | Sweep) -> dict[str, Any]:
+    """All that the numbers depend on. The job counts as it was understood, without comments or its rank layout."""
+    jobs = task.jobs if isinstance(task, Sweep) else (task,)
+    files = dict.fromkeys(path for job in jobs for path in job.files if str(path) != job.source)
+    return {
+        "format": CHECKPOINT_FORMAT,
+        "version": __version__,
+        "job": _digest(json.dumps(task.resolved | {"parallel": None}, sort_keys=True)),
+        "files": [_file_digest(path) for path in files],
+    }
+
+
+def _changes(folder: Path, origin: dict[str, Any]) -> list[str]:
+    """How the origin differs from that of the most similar checkpoint that holds any work."""
+    differences = []
+    for path in folder.glob("*/origin.json"):
+        try:
+            other = dict(json.loads(path.read_text()))
+            is_newer = other["format"] > CHECKPOINT_FORMAT
+        except (OSError, ValueError, TypeError, KeyError):
+            continue
+        if is_newer:
+            raise InputError(
+                f"{path.parent}: this checkpoint has format {other['format']}, and this version reads formats up to "
+                f"{CHECKPOINT_FORMAT}; upgrade kubompi to resume it, or name another folder with --output"
+            )
+        if any(path.parent.glob("*.npz")):
+            differences.append([what for name, what in _CHANGES.items() if other.get(name) != origin[name]])
+    return min(differences, key=len, default=[])
+
+
+def _file_name(key: str) -> str:
+    return f"{_digest(key)}.npz"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
+
+
+def _file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read a second time ({error.strerror}); name a regular file") from None

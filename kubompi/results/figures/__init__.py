@@ -1,0 +1,1 @@
+"""Figures of a result. Only the rank that draws imports this."""

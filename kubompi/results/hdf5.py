@@ -1,0 +1,97 @@
+"""result.h5: the tree of the summary as datasets, with the entries that are too large for it."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from kubompi.errors import InputError
+from kubompi.results.result import FORMAT, Entry, Result
+
+
+def hdf5_image(result: Result) -> bytes:
+    """The bytes of the file. It is built in memory, since HDF5 does not recover from a full disk."""
+    libraries = {"versions.h5py": h5py.__version__, "versions.hdf5": h5py.version.hdf5_version}
+    entries = {key: Entry(version, detail=True) for key, version in libraries.items() if key not in result}
+    entries = result.entries | entries
+    with h5py.File(image := io.BytesIO(), "w") as file:
+        file.attrs["format"], file.attrs["version"] = FORMAT, result.version
+        contents = {key: {"tensor": entry.tensor, "detail": entry.detail} for key, entry in entries.items()}
+        header = {"format": FORMAT, "version": result.version, "contents": json.dumps(contents)}
+        for name, value in header.items():
+            _write(file, name, value, "")
+        for name, lines in (("warnings", result.warnings), ("notes", result.notes)):
+            _write(file, name, np.array(lines, dtype=str), "")
+        timings = file.create_group("timings", track_order=True)
+        for stage, seconds in result.timings.items():
+            _write(timings, stage, seconds, "s")
+        for key, entry in entries.items():
+            for path, value in ((_path(key), entry.value), (_path(f"error.{key}"), entry.error)):
+                if value is not None:
+                    for suffix, part in _parts(value, entry.tensor).items():
+                        _write(file, path + suffix, part, entry.unit)
+    return image.getvalue()
+
+
+def read_hdf5(path: Path) -> Result:
+    """The whole result, from the file or the folder that holds it."""
+    path = path / "result.h5" if path.is_dir() else path
+    if not path.exists():
+        raise InputError(f"{path}: no such file; name the output folder of a finished run")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if (found := file.attrs["format"]) > FORMAT:
+                raise InputError(
+                    f"{path}: kubompi {file.attrs['version']} wrote this in format {found}, and this version reads "
+                    f"formats up to {FORMAT}; upgrade kubompi"
+                )
+            contents = json.loads(_read(file["contents"]))
+            return Result(
+                {key: _read_entry(file, key, kind["tensor"], kind["detail"]) for key, kind in contents.items()},
+                [str(line) for line in _read(file["warnings"])],
+                [str(line) for line in _read(file["notes"])],
+                {stage: _read(seconds) for stage, seconds in file["timings"].items()},
+                _read(file["version"]),
+            )
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path}: not a result of kubompi, or a damaged one ({error}); copy it again") from None
+
+
+def _path(key: str) -> str:
+    return key.replace(".", "/")
+
+
+def _parts(value: Any, is_tensor: bool) -> dict[str, Any]:
+    """Unlike the summary, the file holds yx beside xy: a tensor need not be symmetric."""
+    if not is_tensor:
+        return {"": value}
+    axes = list(enumerate("xyz"[: np.shape(value)[-1]]))
+    return {f"/{first}{second}": np.asarray(value)[..., i, j] for i, first in axes for j, second in axes}
+
+
+def _write(group: h5py.Group, path: str, value: Any, unit: str) -> None:
+    array = np.asarray(value)
+    if array.dtype.kind == "U":
+        array = np.char.encode(array, "utf-8", "backslashreplace").astype(h5py.string_dtype())
+    group.create_dataset(path, data=array).attrs["units"] = unit
+
+
+def _read(dataset: h5py.Dataset) -> Any:
+    is_text = h5py.check_string_dtype(dataset.dtype) is not None
+    array = np.asarray(dataset.asstr()[()], dtype=str) if is_text else np.asarray(dataset[()])
+    return array if array.ndim else array.item()
+
+
+def _read_entry(file: h5py.File, key: str, is_tensor: bool, is_detail: bool) -> Entry:
+    def value_at(path: str) -> Any:
+        if not is_tensor:
+            return _read(file[path])
+        axes = "xyz" if "zz" in file[path] else "xy"
+        return np.stack([np.stack([_read(file[f"{path}/{i}{j}"]) for j in axes], axis=-1) for i in axes], axis=-2)
+
+    path, first = _path(key), "/xx" if is_tensor else ""
+    error = value_at(f"error/{path}") if f"error/{path}{first}" in file else None
+    return Entry(value_at(path), file[path + first].attrs["units"], error, is_tensor, is_detail)

@@ -9,6 +9,7 @@ import numpy as np
 
 from kubompi.bse.convolution import KERNEL_BYTES
 from kubompi.bse.pairs import PairPacking
+from kubompi.bse.reference import counts
 from kubompi.bse.sketch import OVERSAMPLING, active_orbitals
 from kubompi.medium.system import System
 
@@ -51,12 +52,16 @@ def series_bytes(system: System, slots: int) -> float:
 
 
 def solver_cost(system: System, solver: str, scheme: str) -> SolverCost:
-    """For `factored` or `projective`; any other solver is priced as `factored`."""
     d, rank, points = system.model.dimensions, len(system.channels), system.kpoints.count
     slots, terms = (1 + d, 1 + d * d) if scheme == "bare" else (1 + 2 * d, 1 + d * d + 4 * d)
     products = 4 if scheme == "bare" else 8 + 2 * d * (d + 1)
     solve_seconds = 8 * products * rank**3 / GEMM_FLOPS + 1e-5
     table_bytes = 16 * terms * rank**2 * 40 + series_bytes(system, slots)
+    if solver in counts.REFERENCES:
+        seconds, size = counts.flops(system, solver) / KERNEL_FLOPS, counts.memory_bytes(system, solver)
+        if solver == "dense":
+            return SolverCost(0.0, seconds, 0.0, 0.0, table_bytes + size)
+        return SolverCost(seconds, solve_seconds, 0.0, size, table_bytes)
     if solver == "projective":
         rows, columns = points * len(active_orbitals(system.channels)) ** 2, rank + OVERSAMPLING
         sides = 1 if system.scattering == "born" else 2

@@ -64,6 +64,18 @@ def _build(context: Context, name: str, cooperon: Cooperon, layout: Layout) -> S
         from kubompi.bse.projective import ProjectiveSolver
 
         return ProjectiveSolver(cooperon, layout.group, layout.world)
+    if name == "dense":
+        from kubompi.bse.reference.dense import DenseSolver
+
+        return DenseSolver(cooperon, layout.group)
+    if name == "pairwise":
+        from kubompi.bse.reference.pairwise import PairwiseSolver
+
+        return PairwiseSolver(cooperon, layout.group)
+    if name == "bicgstab":
+        from kubompi.bse.reference.bicgstab import BicgstabSolver
+
+        return BicgstabSolver(cooperon, layout.group)
     return FactoredSolver(cooperon, layout.group)
 
 
@@ -86,7 +98,7 @@ def _plan(job: Job, system: System, solver: str, ranks: int, spare_bytes: float)
 def _too_large(job: Job, system: System, plan: Plan, ranks: int, spare_bytes: float) -> str:
     assert job.localization is not None
     cost = solver_cost(system, plan.solver, job.localization.scheme)
-    cures = []
+    cures = ["a coarser kmesh", "the reference solver: bicgstab"] if plan.solver == "dense" else []
     if cost.table_bytes < spare_bytes:
         needed = plan.groups * math.ceil(cost.basis_bytes / (spare_bytes - cost.table_bytes))
         cures.append(f"{needed} ranks with as much memory each")

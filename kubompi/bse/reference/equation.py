@@ -1,0 +1,60 @@
+"""The Bethe-Salpeter equation Γ = Γ⁰ + Γ⁰ K Γ at one q, on whole vectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Complex, Real, adjoint
+from kubompi.bse.cooperon import Cooperon
+from kubompi.bse.reference.points import LocalPoints
+from kubompi.bse.reference.vertex import PhaseVertex, Vertex
+from kubompi.medium.green import Medium
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """Attributes:
+    first_fabk, second_fabk: the matrices of each particle; K is the tensor product of the leading ones. For the
+        cooperon they are [G^R, Y_i, X_i] at k and [G^A, X_i, Y_i] at q − k.
+    """
+
+    vertex: Vertex
+    first_fabk: Complex
+    second_fabk: Complex
+
+    def propagate(self, vector_mack: Complex) -> Complex:
+        """K v."""
+        return tensor_times(self.first_fabk[0], self.second_fabk[0], vector_mack)
+
+    def rung(self, vector_mack: Complex) -> Complex:
+        """Γ⁰ K v. Collective."""
+        return self.vertex.times(self.propagate(vector_mack))
+
+
+def tensor_times(first_abk: Complex, second_cdk: Complex, vector_mbdk: Complex) -> Complex:
+    """(F₁ ⊗ F₂) v at each point."""
+    return np.asarray(np.einsum("cdk,madk->mack", second_cdk, np.einsum("abk,mbdk->madk", first_abk, vector_mbdk)))
+
+
+def cooperon_vertex(cooperon: Cooperon, points: LocalPoints, reduced_q: Real, kind: type[Vertex]) -> Vertex:
+    amplitudes = cooperon.first.amplitudes, [adjoint(t) for t in cooperon.second.amplitudes]
+    return kind.of(points, cooperon.system.channels.species, cooperon.system.model.orbitals, amplitudes, reduced_q)
+
+
+def cooperon_equation(cooperon: Cooperon, points: LocalPoints, reduced_q: Real, kind: type[Vertex]) -> Equation:
+    orbitals = cooperon.system.model.orbitals
+    shape = (cooperon.slots, orbitals, orbitals)
+    return Equation(
+        cooperon_vertex(cooperon, points, reduced_q, kind),
+        points.tabulate(cooperon.retarded_side, shape),
+        points.tabulate(cooperon.advanced_side, shape, reduced_q),
+    )
+
+
+def diffuson_equation(medium: Medium, points: LocalPoints) -> Equation:
+    """At q = 0. The hole runs backwards, so its matrices are transposed: t†ᵀ = t* and G^A(k)ᵀ = G^R(k)*."""
+    model, species = medium.system.model, medium.system.channels.species
+    amplitudes = medium.amplitudes, [t.conj() for t in medium.amplitudes]
+    vertex = PhaseVertex.of(points, species, model.orbitals, amplitudes, np.zeros(model.dimensions))
+    green_abk = points.tabulate(lambda block: np.linalg.inv(medium.inverse_green(block)), (model.orbitals,) * 2)
+    return Equation(vertex, green_abk[None], green_abk[None].conj())

@@ -38,6 +38,7 @@ def build_job(keys: JobSection, files: Files, source: str) -> Job:
         scattering_rate=keys.scattering_rate,
         electrons=electrons,
         chemical_potential=keys.chemical_potential,
+        atoms=len(crystal.named_atoms) or len(crystal.atoms),
         scattering=keys.scattering,
         kmesh=kmesh,
         accuracy=keys.accuracy,

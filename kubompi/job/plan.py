@@ -59,6 +59,7 @@ class Job:
     Attributes:
         disorder, scattering_rate: exactly one is set; the rate is a constant ħ/τ.
         electrons, chemical_potential: exactly one is set.
+        atoms: per cell, before any orbital is dropped: those that the model's files list, or else its orbitals' sites.
         kmesh: None chooses the k-points from `accuracy`.
         q_groups: how many groups of ranks share the q-points; None chooses.
         threads: threads per rank.
@@ -74,6 +75,7 @@ class Job:
     scattering_rate: float | None = None
     electrons: float | None = None
     chemical_potential: float | None = None
+    atoms: int = 1
     scattering: Scattering = "born"
     kmesh: tuple[int, ...] | None = None
     accuracy: float = 0.01

@@ -5,23 +5,35 @@ import numpy as np
 from kubompi.medium.green import Medium
 from kubompi.medium.start import Start
 from kubompi.pipeline.context import Context
-from kubompi.pipeline.fermi_level import Level, record_conductivities, record_medium, solve_fermi_level
-from kubompi.pipeline.interference import interfere
+from kubompi.pipeline.dephasing import coherence_lengths
+from kubompi.pipeline.fermi_level import Level, record_medium
 from kubompi.pipeline.localization import record_localization
+from kubompi.pipeline.measurement import match_measurement
+from kubompi.pipeline.optical import record_optical, record_optical_localization
 from kubompi.pipeline.sampling import Sampling
+from kubompi.pipeline.thermal import record_transport, solve_metal
 from kubompi.pipeline.validity import check_disorder, check_mesh
+from kubompi.pipeline.window_average import averaged_interference
 from kubompi.results.result import Result
 
 
 def calculate(context: Context, sampling: Sampling, start: Start | Medium | None = None) -> tuple[Result, Level]:
     """The result, and the metal at the chemical potential."""
     job, result = context.job, Result()
-    level = solve_fermi_level(context, sampling, start)
+    metal = solve_metal(context, sampling, start)
+    level = metal.level
     record_medium(context, result, level)
-    record_conductivities(context, result, level)
+    record_transport(context, result, metal)
     check_mesh(context, level)
     check_disorder(context, level)
     if job.localization is not None:
-        lengths, fields = np.array(job.localization.coherence_lengths), np.array(job.localization.magnetic_fields)
-        record_localization(context, result, level, lengths, fields, interfere(context, level, lengths, fields))
+        lengths, fields = coherence_lengths(context, result, level), np.array(job.localization.magnetic_fields)
+        if job.localization.measurement is not None:
+            lengths, fields = match_measurement(context, result, level, job.localization.measurement, lengths, fields)
+        found = averaged_interference(context, sampling, metal, lengths, fields)
+        record_localization(context, result, level, lengths, fields, found)
+    if job.photon_energies:
+        metal = record_optical(context, result, sampling, metal)
+        if job.localization is not None:
+            record_optical_localization(context, result, sampling, metal, lengths)
     return result, level

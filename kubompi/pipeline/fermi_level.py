@@ -38,19 +38,25 @@ def solve_fermi_level(context: Context, sampling: Sampling, start: Start | Mediu
         return Level(medium, solve_bubble(context.comm, medium))
 
 
-def require_metal(context: Context, medium: Medium) -> None:
-    job = context.job
+def require_scattering(context: Context, medium: Medium, where: str) -> None:
     if context.comm.on_root(lambda: has_unscattered_band(medium)):
         raise CalculationError(
-            f"{job.source}: impurities: a band at the chemical potential is not scattered at all, so its conductivity "
-            "is infinite. Let the impurities act on its orbitals too"
+            f"{context.job.source}: impurities: a band {where} is not scattered at all, so its conductivity is "
+            "infinite. Let the impurities act on its orbitals too"
         )
+
+
+def require_metal(context: Context, medium: Medium) -> None:
+    job = context.job
+    require_scattering(context, medium, "at the chemical potential")
     if medium.is_gapped:
         key = "chemical_potential" if job.electrons is None else "electrons"
         cure = "" if job.kmesh is None else ". If a band does lie there, the mesh misses it: use a finer kmesh"
+        is_excited = job.temperature > 0 or job.photon_energies
+        outcome = "and only metals are treated" if is_excited else "so nothing conducts"
         raise CalculationError(
             f"{job.source}: {key}: the chemical potential, {medium.energy:.6g} eV, lies in a gap or outside the bands, "
-            f"so nothing conducts. Change `{key}`{cure}"
+            f"{outcome}. Change `{key}`{cure}"
         )
 
 

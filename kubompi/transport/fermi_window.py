@@ -1,0 +1,62 @@
+"""The weight with which a pair of energies E ± w/2 enters the conductivity at the photon energy w:
+
+    W(E) = [f(E − w/2) − f(E + w/2)] / w
+
+It is even about μ and has unit area. At w = 0 it is −f′, at zero temperature a box, and with both a delta function.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Real
+
+_TAIL = np.arange(-36.0, 37.0, 2.0)
+"""In k_B T. Panels of this width resolve f, and W is below rounding beyond them."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+@dataclass(frozen=True)
+class FermiWindow:
+    """μ, k_B T and w in eV."""
+
+    centre: float
+    thermal_energy: float
+    photon_energy: float = 0.0
+
+    def __call__(self, energy_x: Real) -> Real:
+        offset_x, half = np.abs(energy_x - self.centre), self.photon_energy / 2
+        if self.thermal_energy == 0:
+            return np.where(offset_x <= half, 1 / self.photon_energy, 0.0)
+        # f(a) − f(b) = f(a) [1 − f(b)] (1 − e^{a − b}) neither cancels nor overflows.
+        x, a = offset_x / self.thermal_energy, half / self.thermal_energy
+        slope = -np.expm1(-2 * a) / self.photon_energy if half else 1 / self.thermal_energy
+        return np.asarray(slope * np.exp(-np.logaddexp(0, x - a) - np.logaddexp(0, -x - a)))
+
+    def reach(self, tolerance: float) -> float:
+        """The distance from μ beyond which W holds a few hundredths of the tolerance."""
+        return self.photon_energy / 2 + self.thermal_energy * float(4 - np.log(tolerance))
+
+    def quadrature(self, break_e: Real) -> tuple[Real, Real]:
+        """Many energies, and weights that include W, for a function that is a polynomial between the breaks."""
+        if self.thermal_energy == self.photon_energy == 0:
+            return np.array([self.centre]), np.ones(1)
+        own = self.centre + np.add.outer([-self.photon_energy / 2, self.photon_energy / 2], self.thermal_energy * _TAIL)
+        edges = np.union1d(own, np.clip(break_e, own.min(), own.max()))
+        half_p1 = np.diff(edges)[:, None] / 2
+        energy_x = (edges[:-1, None] + half_p1 * (1 + _NODES)).ravel()
+        return energy_x, (half_p1 * _WEIGHTS).ravel() * self(energy_x)
+
+    def gauss_rule(self, count: int) -> tuple[Real, Real]:
+        """The few energies and weights that are exact for polynomials below the degree 2·count (Golub and Welsch)."""
+        if count == 1:
+            return np.array([self.centre]), np.ones(1)
+        energy_x, weight_x = self.quadrature(np.zeros(0))
+        offset_x, jacobi = energy_x - self.centre, np.zeros((count, count))
+        previous_x, current_x, coupling = np.zeros_like(offset_x), np.sqrt(weight_x), 0.0
+        for degree in range(1, count):
+            following_x = offset_x * current_x - coupling * previous_x
+            jacobi[degree, degree - 1] = coupling = float(np.linalg.norm(following_x))
+            previous_x, current_x = current_x, following_x / coupling
+        offsets, vectors = np.linalg.eigh(jacobi)
+        return self.centre + (offsets - offsets[::-1]) / 2, vectors[0] ** 2

@@ -48,6 +48,10 @@ def overrides_of(options: argparse.Namespace) -> list[str]:
     return [*options.set, *solver, *["verify=true"] * options.verify]
 
 
+def output_folder(options: argparse.Namespace) -> Path:
+    return options.output or Path(f"{options.job.stem}.out")
+
+
 def duration(text: str) -> float:
     """Seconds, from `90`, `45m`, `1.5h` or `[D-]HH:MM:SS`."""
     if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(s|m|min|h|d)?", text.strip().lower()):
@@ -102,7 +106,7 @@ def _check(parser: _Parser) -> None:
 def _bands(parser: _Parser) -> None:
     parser.description = "Plot the bands of a model, or print them at given k-points."
     parser.add_argument("job", type=Path, metavar="JOB", help="a job file, a seed name, or an hr or tb file")
-    explanation = "print one row of energies in eV for each reduced k of this file, and draw nothing"
+    explanation = "print one row of energies in eV for each reduced k of this file"
     parser.add_argument("--kpoints", type=Path, metavar="FILE", help=explanation)
     explanation = "bands to compare with: rows of k1 k2 k3 E1 E2 ..., or Wannier90's SEED_band.dat"
     parser.add_argument("--reference", type=Path, metavar="FILE", help=explanation)

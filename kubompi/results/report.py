@@ -20,6 +20,8 @@ _TRANSPORT = {
     "Drude": "drude",
     "with ladder corrections": "ladder",
     "resistivity": "resistivity",
+    "impurities": "atomic_percent",
+    "resistivity per impurity": "resistivity_per_percent",
     "Seebeck coefficient": "seebeck",
     "thermal conductivity": "thermal_conductivity",
 }
@@ -99,8 +101,9 @@ def _field(sheet: Sheet) -> None:
     sheet.heading(f"Magnetoconductivity δσ(B) − δσ(0), at l_φ = {number(result[_LENGTHS][longest])} Å")
     sheet.table({"B": "localization.magnetic_fields", "Δσ": "localization.magnetoconductivity"}, at=longest)
     if "localization.field_fit.law" in result:
-        sheet.heading(f"Fit of Δσ xx to the law of {result['localization.field_fit.law']}")
-        sheet.shown.add("localization.field_fit.law")
+        sheet.heading("Fit of Δσ xx")
+        sheet.value("law", "localization.field_fit.law")
+        sheet.value("fields up to", "localization.field_fit.fitted_up_to")
         fitted = {"α": "alpha", "fitted l_φ": "coherence_length", "spin-orbit length": "spin_orbit_length"}
         sheet.table({"l_φ": _LENGTHS} | {label: f"localization.field_fit.{name}" for label, name in fitted.items()})
 

@@ -53,6 +53,8 @@ class Sheet:
         entries = {heading: entry for heading, key in columns.items() if (entry := self._take(key)) is not None}
         table: dict[str, list[str]] = {}
         for heading, entry in entries.items():
+            if np.asarray(entry.value).dtype.kind == "f" and np.isnan(entry.value).all():
+                continue
             has_more_axes = np.ndim(entry.value) - 2 * entry.tensor > 1
             unit = f" ({entry.unit})" if entry.unit else ""
             for name, cells in _cells(entry, at if has_more_axes else ...).items():
@@ -91,7 +93,7 @@ def distinct_components(tensor_ij: Any) -> dict[str, str]:
     return labels
 
 
-def number(value: Any, error: float | None = None) -> str:
+def number(value: Any, error: Any = None) -> str:
     if isinstance(value, str | int | np.integer | np.bool_):
         return str(value)
     if np.isnan(value):

@@ -74,7 +74,8 @@ def _padded(values: list[Any]) -> Any:
     shape = (len(values), *map(max, zip(*shapes, strict=True)))
     stack = np.full(shape, "", common) if common.kind == "U" else np.full(shape, np.nan, np.result_type(common, float))
     for number, array in arrays.items():
-        stack[(number, *map(slice, array.shape))] = array
+        corner: tuple[Any, ...] = (number, *map(slice, array.shape))
+        stack[corner] = array
     return stack
 
 

@@ -78,7 +78,7 @@ def panels(
 
 def label(axes: Axes, x: str, y: str) -> None:
     """At fixed places, which saves measuring every tick label."""
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = np.divide(axes.bbox.size, axes.figure.dpi)
     axes.set_xlabel(x)
     axes.set_ylabel(y)
     axes.xaxis.set_label_coords(0.5, -0.25 / height)
@@ -86,12 +86,20 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 
 def logarithmic(axes: Axes, which: Literal["x", "y"], values: Any) -> None:
-    """A logarithmic axis with plain numbers."""
+    """A logarithmic axis whose labels need no mathtext."""
     axes.set(**{f"{which}scale": "log"})
     axis, decades = getattr(axes, f"{which}axis"), np.log10(np.nanmax(values) / np.nanmin(values))
-    axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if decades < 2.2 else (1.0,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    are_short = np.nanmin(values) > 0.005 and np.nanmax(values) < 10_000
+    if decades < (2.2 if are_short else 1.6):
+        axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if decades > 0.5 else np.arange(1.0, 10).tolist()))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    else:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: _power_of_ten(value)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float) -> str:
+    return "10" + str(round(np.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def spans_decades(values: Any, decades: float = 1.3) -> bool:

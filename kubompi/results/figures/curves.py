@@ -57,7 +57,7 @@ def localization_figure(result: Result) -> Figure:
         with np.errstate(divide="ignore", invalid="ignore"):
             shape = -np.log(grid / length) / np.pi if dimensions == 2 else (1 / grid - np.divide(1, length)) / np.pi**2
         law = alpha * shape * conductivity_unit(dimensions, result["spin_degeneracy"])
-        axes.plot(grid, law * scale, color="0.25", linewidth=0.9, label=f"fit, α = {alpha:.3g}".replace("-", "−"))
+        axes.plot(grid, law * scale, color="0.25", linewidth=0.9, label=f"fit, α = {alpha:.3f}".replace("-", "−"))
     logarithmic(axes, "x", lengths)
     label(axes, f"{COHERENCE_LENGTH} (Å)", f"δσ ({unit})")
     axes.legend()

@@ -1,8 +1,9 @@
 """How a calculation speaks to its caller, so that physics code neither prints nor writes files."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -35,18 +36,33 @@ class Monitor:
         self.current_stage = "start"
         self._stage_began = time.perf_counter()
         self._scopes: list[str] = []
+        self._held: list[Callable[[], None]] | None = None
 
     def warn(self, message: str) -> None:
         """Tell the user that a result may not mean what it seems to. Repeats are dropped."""
-        if message not in self.warnings:
+        if self._held is not None:
+            self._held.append(partial(self.warn, message))
+        elif message not in self.warnings:
             self.warnings.append(message)
             self.show(f"warning: {message}")
 
     def note(self, message: str) -> None:
         """Tell the user of a choice that was made for them. Repeats are dropped."""
-        if message not in self.notes:
+        if self._held is not None:
+            self._held.append(partial(self.note, message))
+        elif message not in self.notes:
             self.notes.append(message)
             self.show(message)
+
+    @contextmanager
+    def holding(self) -> Iterator[list[Callable[[], None]]]:
+        """Keep back the warnings and notes of a trial that a finer one may replace. Calling one tells it."""
+        outer, held = self._held, list[Callable[[], None]]()
+        self._held = held
+        try:
+            yield held
+        finally:
+            self._held = outer
 
     def show(self, line: str) -> None:
         """Receives each new warning and note."""

@@ -11,8 +11,11 @@ from kubompi.pipeline.calculation import calculate
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.crystal import prepare_crystal
 from kubompi.pipeline.provenance import record_provenance
+from kubompi.pipeline.refinement import refine
+from kubompi.pipeline.resistivity import record_resistivity
 from kubompi.pipeline.sampling import MeshSampling
 from kubompi.pipeline.solvers import plan_solver
+from kubompi.pipeline.verification import require_tools, verify
 from kubompi.results.result import Result
 from kubompi.zone.mesh import Mesh
 
@@ -28,10 +31,16 @@ def run_job(job: Job, comm: Communicator, monitor: Monitor, start: Start | None 
     with threadpool_limits(1):
         with monitor.stage("symmetry"):
             crystal = prepare_crystal(context)
-        assert job.kmesh is not None
-        system = crystal.on_mesh(Mesh(job.kmesh))
-        if job.localization is not None:
-            plan_solver(job, system, comm.size, context.spare_bytes)
-        result, level = calculate(context, MeshSampling(system), start)
+        require_tools(context, crystal)
+        if job.kmesh is None:
+            result, level = refine(context, crystal, start)
+        else:
+            system = crystal.on_mesh(Mesh(job.kmesh))
+            if job.localization is not None:
+                plan_solver(job, system, comm.size, context.spare_bytes)
+            result, level = calculate(context, MeshSampling(system), start)
+        if job.verify:
+            verify(context, result, level)
+    record_resistivity(context, result)
     record_provenance(context, result)
     return result, Start(level.medium.energy, level.medium.self_energy_n)

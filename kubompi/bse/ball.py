@@ -4,20 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kubompi.arrays import Complex, Real
+from kubompi.arrays import Complex, Integer, Real, adjoint
 from kubompi.bse.reduced import ReducedSolver, combine
 from kubompi.bse.solver import Segment
 from kubompi.monitor import Unit
 from kubompi.parallel.layout import Layout
 from kubompi.zone.interpolation import SinhNodes
 from kubompi.zone.sphere import Sphere, equivalent
+from kubompi.zone.symmetry import Group, Operation
 
 
 @dataclass(frozen=True, eq=False)
 class Ball:
     """The reduced momenta centre + u · to_reduced, for vectors u up to the reach of the nodes.
 
-    The symmetry operations must be orthogonal in u.
+    The symmetry operations must be orthogonal in u. With a `subspace_nr`, all matrices are projected onto it.
     """
 
     solver: ReducedSolver
@@ -26,42 +27,53 @@ class Ball:
     sphere: Sphere
     nodes: SinhNodes
     table_ltpnm: Complex
+    subspace_nr: Complex | None
 
     @classmethod
     def tabulate(
-        cls, layout: Layout, label: str, solver: ReducedSolver, extent: Segment, to_reduced: Real, sphere: Sphere
+        cls,
+        layout: Layout,
+        label: str,
+        solver: ReducedSolver,
+        extent: Segment,
+        to_reduced: Real,
+        sphere: Sphere,
+        subspace_nr: Complex | None = None,
     ) -> "Ball":
         """Compute one line of each set that symmetry relates. All lines take `extent`, apart from its direction."""
-        group = solver.group.fixing(extent.centre[None])
         axes = sphere.directions[_forward(sphere)]
-        sources: list[Real] = []
-        origins = []
-        for axis in axes:
-            known = np.reshape(sources, (-1, len(axis)))
-            if not any(len(equivalent(sign * axis, known, group.on_vectors)) for sign in (1, -1)):
-                sources.append(axis)
-            matches = [
-                (sign, *match)
-                for sign in (1, -1)
-                for match in equivalent(sign * axis, np.array(sources), group.on_vectors)
-            ]
-            origins.append(min(matches, key=lambda match: (group.operations[match[1]].antiunitary, match[1])))
-        segments = [replace(extent, direction=source @ to_reduced) for source in sources]
-
-        def tabulate_line(segment: Segment) -> Unit:
-            return (solver.line(segment).table_tpnm,)
-
-        tables = [unit[0] for unit in layout.map(label, tabulate_line, segments)]
+        families = _related_axes(axes, solver.group.fixing(extent.centre[None]))
         nodes = SinhNodes(extent.reach, extent.scale, extent.nodes)
-        table_ltpnm = np.empty((len(axes), *tables[0].shape), dtype=complex)
-        for line, (sign, operation, source) in zip(table_ltpnm, origins, strict=True):
-            for node, (q, sums) in enumerate(zip(segments[source].momenta(nodes.all), tables[source], strict=True)):
-                line[::sign][node] = solver.transformed(group.operations[operation], q, sums) if operation else sums
-            line[extent.nodes] = tables[0][extent.nodes]
-        return cls(solver, extent.centre, to_reduced, sphere, nodes, table_ltpnm)
+
+        def tabulate_family(source: int) -> Unit:
+            segment = replace(extent, direction=axes[source] @ to_reduced)
+            table_tpnm = solver.line(segment).table_tpnm
+            lines = [project(table_tpnm, subspace_nr)]
+            for _, sign, operation in families[source]:
+                images = [
+                    solver.transformed(operation, *node)
+                    for node in zip(segment.momenta(nodes.all), table_tpnm, strict=True)
+                ]
+                images[extent.nodes] = table_tpnm[extent.nodes]
+                lines.append(project(np.array(images[::sign]), subspace_nr))
+            return tuple(lines)
+
+        lines = [line for unit in layout.map(label, tabulate_family, list(families)) for line in unit]
+        order = [axis for source, images in families.items() for axis in (source, *(image[0] for image in images))]
+        table_ltpnm = np.array([lines[place] for place in np.argsort(order)])
+        return cls(solver, extent.centre, to_reduced, sphere, nodes, table_ltpnm, subspace_nr)
+
+    @property
+    def rank(self) -> int:
+        return int(self.table_ltpnm.shape[-1])
 
     def momenta(self, u_qi: Real) -> Real:
         return self.centre + u_qi @ self.to_reduced
+
+    def vertex(self, u_qi: Real) -> tuple[Complex, Complex]:
+        """M and J, each (n_q, r, r)."""
+        vertex_qnm, exchange_qnm = self.solver.vertex(self.momenta(u_qi))
+        return project(vertex_qnm, self.subspace_nr), project(exchange_qnm, self.subspace_nr)
 
     def pair_sums(self, u_qi: Real, rough: bool = False) -> Complex:
         """(n_q, n_p, r, r). `rough` uses fewer nodes and harmonics, so that the difference bounds the error."""
@@ -79,9 +91,31 @@ class Ball:
 
     def integrand(self, u_qi: Real, mass_l: Real, rough: bool = False) -> Real:
         """(n_q, n_l, d, d), on this rank alone."""
-        return self.solver.cooperon.trace(self.pair_sums(u_qi, rough), *self.solver.vertex(self.momenta(u_qi)), mass_l)
+        return self.solver.cooperon.trace(self.pair_sums(u_qi, rough), *self.vertex(u_qi), mass_l)
 
 
-def _forward(sphere: Sphere) -> np.typing.NDArray[np.intp]:
+def project(matrices: Complex, subspace_nr: Complex | None) -> Complex:
+    return matrices if subspace_nr is None else adjoint(subspace_nr) @ matrices @ subspace_nr
+
+
+def _related_axes(axes: Real, group: Group) -> dict[int, list[tuple[int, int, Operation]]]:
+    """For each axis to compute: the axes that follow from it, each with a sign and the operation that leads there."""
+    families: dict[int, list[tuple[int, int, Operation]]] = {}
+    for number, axis in enumerate(axes):
+        sources = list(families)
+        matches = [
+            (g, sign, sources[row])
+            for sign in (1, -1)
+            for g, row in equivalent(sign * axis, axes[sources], group.on_vectors)
+        ]
+        if matches:
+            g, sign, source = min(matches, key=lambda match: group.operations[match[0]].antiunitary)
+            families[source].append((number, sign, group.operations[g]))
+        else:
+            families[number] = []
+    return families
+
+
+def _forward(sphere: Sphere) -> Integer:
     """One direction of each opposite pair."""
     return np.flatnonzero(np.arange(len(sphere.opposite)) < sphere.opposite)

@@ -88,7 +88,7 @@ def iterate(system: System, comm: Communicator, start: Start, states: float | No
             yield medium, np.inf
             trial, points, changes = safe, [], []
             continue
-        energy_step = 0.0 if states is None else _newton_step(medium, states)
+        energy_step = 0.0 if states is None else newton_step(medium, states)
         change = _pack(Start(point.energy + energy_step, medium.next_self_energy_n)) - trial
         width = damping(system, point.self_energy_n)
         rounding = 1e-4 * (1 + np.abs(trial).max())
@@ -116,7 +116,7 @@ def _is_credible(system: System, point: Real, change: Real, proposal: Real) -> b
     return not collapses and abs(proposal[0] - point[0]) <= 2 * _LARGEST_ENERGY_STEP
 
 
-def _newton_step(medium: Medium, states: float) -> float:
+def newton_step(medium: Medium, states: float) -> float:
     missing = states - medium.states
     if medium.is_gapped and abs(missing) < 1e-9:
         return 0.0
@@ -132,7 +132,7 @@ def _bracket_filling(
         medium = _converge(system, comm, monitor, Start(energy, start.self_energy_n), None, tolerance, _STEPS)
         if medium is None:
             return None
-        step = comm.broadcast(_newton_step(medium, states))
+        step = comm.broadcast(newton_step(medium, states))
         if abs(step) < 1e-10 or above - below < 1e-10:
             return medium
         below, above = (energy, above) if step > 0 else (below, energy)

@@ -106,7 +106,7 @@ def _most_changed(difference: Difference) -> Real:
     if difference.missing.any():
         weight_p = difference.missing.astype(np.float64)
     else:
-        weight_p = (np.abs(difference.shifted(np.median(difference.onsite))) ** 2).sum(axis=(0, 2))
+        weight_p = (np.abs(difference.shifted(float(np.median(difference.onsite)))) ** 2).sum(axis=(0, 2))
     sites_sx, site_p = np.unique(positions_px.round(6), axis=0, return_inverse=True)
     heaviest = np.bincount(site_p.ravel(), weight_p, len(sites_sx)).argmax()
     site_x: Real = positions_px[site_p.ravel() == heaviest][0]

@@ -32,4 +32,4 @@ class Context:
     @property
     def tolerance(self) -> float:
         """The share of the job's accuracy left to the integrals over q and energy."""
-        return self.job.accuracy * (1.0 if self.job.kmesh else 0.5)
+        return self.job.accuracy * (1.0 if self.job.kmesh else 0.65)

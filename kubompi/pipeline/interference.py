@@ -19,7 +19,9 @@ from kubompi.transport.bubble import solve_bubble
 from kubompi.transport.centres import find_centres
 from kubompi.transport.estimate import Estimate
 from kubompi.transport.localization import bare_correction, conserving_correction
+from kubompi.transport.magnetoconductivity import FieldProblem
 from kubompi.transport.modes import Mode, slow_modes
+from kubompi.units import PAIR_FIELD
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,30 @@ def interfere(
             modes = slow_modes(layout, static, diffusion, centre_cx)
         with monitor.stage("localization"):
             correction = conserving_correction(layout, solver, diffusion, centre_cx, mass_l, context.tolerance)
-        return replace(found, correction=correction, modes=modes)
+        found = replace(found, correction=correction, modes=modes)
+        if len(fields):
+            value_lbij, error_lbij = _in_field(context, level, static, layout, centre_cx, lengths, fields)
+            found = replace(found, in_field_lbij=value_lbij, field_error_lbij=error_lbij)
+        return found
+
+
+def magnetoconductivity(context: Context, level: Level, lengths: Real, fields: Real) -> Real:
+    """δσ(B) − δσ(0) alone, (n_l, n_B, d, d)."""
+    with solver_and_layout(context, build_cooperon(context, level)) as (solver, layout):
+        with context.monitor.stage("slow modes"):
+            static = _static_solver(context, level, solver, layout)
+            centre_cx = find_centres(layout, static, level.diffusion)
+        return _in_field(context, level, static, layout, centre_cx, lengths, fields)[0]
+
+
+def _in_field(
+    context: Context, level: Level, solver: ReducedSolver, layout: Layout, centre_cx: Real, lengths: Real, fields: Real
+) -> tuple[Real, Real]:
+    assert context.job.localization is not None
+    direction = np.array(context.job.localization.field_direction)
+    problem = FieldProblem(layout, solver, level.diffusion, lengths, fields * PAIR_FIELD, direction, context.tolerance)
+    with context.monitor.stage("field"):
+        return problem.solve(centre_cx)
 
 
 def _static_solver(context: Context, level: Level, solver: Solver, layout: Layout) -> ReducedSolver:

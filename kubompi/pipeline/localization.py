@@ -6,6 +6,7 @@ from kubompi.arrays import Real
 from kubompi.bse.solver import significant
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.fermi_level import Level
+from kubompi.pipeline.field import record_field
 from kubompi.pipeline.interference import Interference
 from kubompi.pipeline.validity import check_correction
 from kubompi.results.result import Result
@@ -34,6 +35,8 @@ def record_localization(
         _record_correction(context, result, level, lengths, found.correction)
         if request.scheme == "conserving":
             _record_modes(result, level, found.modes)
+    if found.in_field_lbij is not None and found.field_error_lbij is not None:
+        record_field(context, result, level, lengths, fields, found.in_field_lbij, found.field_error_lbij)
 
 
 def _singular_values(level: Level, found: Interference) -> Real:

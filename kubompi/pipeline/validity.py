@@ -8,9 +8,7 @@ from kubompi.arrays import Real
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.fermi_level import Level
 from kubompi.transport.bubble import drude_conductivity
-from kubompi.transport.diffusion import geometric_mean
 from kubompi.units import PAIR_FIELD
-from kubompi.zone.lattice import shortest_length
 from kubompi.zone.mesh import Mesh
 
 PERIOD_NEEDED = {2: 15.0, 3: 11.0}
@@ -20,13 +18,6 @@ _WEAK_SCATTERER = 0.3
 _DILUTE = 0.1
 _SMALL_CORRECTION = 0.3
 _WEAK_FIELD = 0.2
-
-
-def mesh_period(level: Level, mesh: Mesh) -> float:
-    """The shortest period of the mesh in real space, in units of the mean free path along that direction."""
-    values, vectors = np.linalg.eigh(level.diffusion.drude)
-    lengths = np.sqrt(np.maximum(values, 1e-12 * values[-1]))
-    return shortest_length(np.array(mesh.shape)[:, None] * level.diffusion.lattice @ vectors / lengths)
 
 
 def mesh_error(context: Context, level: Level, mesh: Mesh) -> float:
@@ -41,7 +32,7 @@ def check_mesh(context: Context, level: Level) -> None:
     mesh = level.medium.system.kpoints
     if context.job.kmesh is None or not isinstance(mesh, Mesh):
         return
-    period, needed = mesh_period(level, mesh), PERIOD_NEEDED[len(mesh.shape)]
+    period, needed = level.diffusion.mesh_period(np.array(mesh.shape)), PERIOD_NEEDED[len(mesh.shape)]
     with context.monitor.stage("ladder"):
         error = mesh_error(context, level, mesh)
     if period < needed or error > context.job.accuracy:
@@ -53,17 +44,9 @@ def check_mesh(context: Context, level: Level) -> None:
         )
 
 
-def fermi_momentum_times_path(level: Level) -> float:
-    """k_F · v_F τ of the single isotropic band that has the same Drude conductivity and mean free path."""
-    conductivity = geometric_mean(level.bubble.drude)
-    if level.diffusion.dimensions == 2:
-        return 2 * conductivity
-    return float(np.sqrt(3 * np.pi * conductivity * 3**0.5 * level.diffusion.mean_free_path))
-
-
 def check_disorder(context: Context, level: Level) -> None:
     job, warn = context.job, context.monitor.warn
-    if (kf_l := fermi_momentum_times_path(level)) < _WEAK_DISORDER:
+    if (kf_l := level.diffusion.kf_l) < _WEAK_DISORDER:
         warn(
             f"the disorder is too strong for the theory: k_F l is about {kf_l:.2g}, and the diagrams left out are of "
             "order 1/(k_F l). Lower the concentration or the potential"
@@ -91,7 +74,7 @@ def check_correction(context: Context, ladder_ij: Real, correction_lij: Real) ->
 def check_field(context: Context, level: Level, strongest_field: float) -> None:
     """ω_c τ = (eB/ħ) (v_F τ)² / (k_F v_F τ)."""
     flight_squared = level.diffusion.dimensions * level.diffusion.mean_free_path**2
-    turning = PAIR_FIELD * strongest_field / 2 * flight_squared / fermi_momentum_times_path(level)
+    turning = PAIR_FIELD * strongest_field / 2 * flight_squared / level.diffusion.kf_l
     if turning > _WEAK_FIELD:
         context.monitor.warn(
             f"the field is too strong for the theory: ω_c τ is about {turning:.2g} at {strongest_field:g} T, so the "

@@ -141,7 +141,7 @@ class _Search:
 
         def gaps(radius: float) -> Real:
             u_qi = radius * directions
-            rung_qnm = self._solver.vertex(ball.momenta(u_qi))[0] @ ball.pair_sums(u_qi)[:, 0]
+            rung_qnm = ball.vertex(u_qi)[0] @ ball.pair_sums(u_qi)[:, 0]
             return np.asarray(np.abs(1 - np.linalg.eigvals(adjoint(slow_nr) @ rung_qnm @ slow_nr)))
 
         gap_rqa = np.sort(self._solver.comm.share(gaps, list(radii)), axis=-1)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kubompi.arrays import Real
+from kubompi.arrays import Integer, Real
 from kubompi.errors import CalculationError
 from kubompi.medium.green import Medium
 from kubompi.zone.lattice import nearest_images, shortest_length
@@ -17,17 +17,24 @@ _SMALLEST_CORRECTION = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Diffusion:
-    """Dτ = σ Ω / (2πν · ħ/τ) in Å², (d, d), from the Drude and from the ladder conductivity."""
+    """Dτ = σ Ω / (2πν · ħ/τ) in Å², (d, d), from the Drude and from the ladder conductivity.
+
+    `fermi_size` is k_F in 1/Å of the single isotropic band that has the same Drude conductivity and mean free path.
+    """
 
     lattice: Real
     drude: Real
     ladder: Real
+    fermi_size: float
 
     @classmethod
     def of(cls, medium: Medium, drude: Real, ladder: Real) -> "Diffusion":
         model = medium.system.model
         factor = model.volume / (2 * np.pi * medium.density_of_states * medium.scattering_rate)
-        return cls(model.lattice, drude * factor, ladder * factor)
+        d, conductivity = model.dimensions, geometric_mean(drude)
+        flight = math.sqrt(d * factor * conductivity) + 1e-300
+        fermi_size = 2 * conductivity / flight if d == 2 else math.sqrt(3 * np.pi * conductivity / flight)
+        return cls(model.lattice, drude * factor, ladder * factor, fermi_size)
 
     @property
     def dimensions(self) -> int:
@@ -37,6 +44,11 @@ class Diffusion:
     def mean_free_path(self) -> float:
         """l = √(Dτ) in Å, which is v_F τ/√d."""
         return math.sqrt(geometric_mean(self.drude))
+
+    @property
+    def kf_l(self) -> float:
+        """k_F · v_F τ."""
+        return self.fermi_size * math.sqrt(self.dimensions) * self.mean_free_path
 
     @property
     def transport_length(self) -> float:
@@ -77,6 +89,15 @@ class Diffusion:
     def zone_radius(self) -> float:
         """The largest ball of u that does not meet its own images."""
         return shortest_length(self.periods) / 2
+
+    def in_paths(self, vectors: Real) -> Real:
+        """Vectors in Å, measured in the mean free path along each principal axis."""
+        values, axes = np.linalg.eigh(self.drude)
+        return np.asarray(vectors @ axes / np.sqrt(np.maximum(values, 1e-12 * values[-1])))
+
+    def mesh_period(self, shape: Integer) -> float:
+        """The shortest period of a uniform mesh in real space, in mean free paths."""
+        return shortest_length(self.in_paths(shape[:, None] * self.lattice))
 
     def separations(self, reduced_qx: Real, centre_cx: Real) -> Real:
         """(n_q, n_c, d): the shortest u from each centre to each momentum."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from kubompi.arrays import Real
 
-_ASYMPTOTIC = 5.0
-"""The laws hold for l_φ of this many mean free paths or more."""
+_ASYMPTOTIC = 15.0
+"""The laws hold to about 1% for l_φ of this many mean free paths or more."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,11 @@ class Law:
 
 
 def fit_law(dimensions: int, coherence_lengths: Real, correction_l: Real, mean_free_path: float) -> Law | None:
-    """Least squares over the l_φ in the law's range, or over all where fewer than two are. None for a single l_φ."""
-    used = coherence_lengths >= _ASYMPTOTIC * mean_free_path
-    if len(np.unique(coherence_lengths[used])) < 2:
-        used[:] = True
-    if len(np.unique(coherence_lengths[used])) < 2:
+    """Least squares over the l_φ in the law's range, or the two longest where fewer are. None for a single l_φ."""
+    distinct = np.unique(coherence_lengths)
+    if len(distinct) < 2:
         return None
+    used = coherence_lengths >= min(_ASYMPTOTIC * mean_free_path, distinct[-2])
     alpha, offset = np.polyfit(_shape(dimensions, coherence_lengths[used]), correction_l[used], 1)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         length = np.exp(np.pi * offset / alpha) if dimensions == 2 else -alpha / (np.pi**2 * offset)

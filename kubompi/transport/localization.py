@@ -16,7 +16,11 @@ from kubompi.transport.rays import Rays, averaged_error
 from kubompi.transport.regions import Neighbourhood, Partition, Window
 from kubompi.transport.rest_of_zone import STEPS_PER_REACH, grid_shape, integrate_rest
 from kubompi.zone.interpolation import nodes_needed
+from kubompi.zone.mesh import Mesh
 
+ADAPTED_REACH = {2: 12.0, 3: 6.0}
+"""In 1/l: how far from a slow centre an adapted set of k-points must serve."""
+_KOHN = 1.0
 _PASSES_PER_TILE = 3
 _TYPICAL_LINES = {2: 8, 3: 25}
 
@@ -32,17 +36,49 @@ def conserving_correction(
     layout: Layout, solver: Solver, diffusion: Diffusion, centre_cx: Real, mass_l: Real, tolerance: float
 ) -> Estimate:
     """The whole zone: rays about each slow centre, and a grid for the rest."""
+    if not isinstance(solver.cooperon.system.kpoints, Mesh):
+        return _with_tail(layout, solver, diffusion, centre_cx, mass_l, tolerance)
     partition = Partition(diffusion, centre_cx, _cheapest_reach(solver, diffusion, tolerance))
-    near = near_centres(layout, solver, partition, mass_l, 0.7 * tolerance)
+    near = _near_centres(layout, solver, partition, mass_l, 0.7 * tolerance)
     rest = integrate_rest(layout, solver, partition, mass_l, 0.4 * tolerance * diffusion.size(near.value_lij))
     return _symmetrised(solver, weighted_sum([near, rest], [1, 1]))
 
 
-def near_centres(layout: Layout, solver: Solver, partition: Partition, mass_l: Real, tolerance: float) -> Estimate:
+def _with_tail(
+    layout: Layout, solver: Solver, diffusion: Diffusion, centre_cx: Real, mass_l: Real, tolerance: float
+) -> Estimate:
+    """An adapted set serves only q near the slow centres. Beyond them F falls as 1/q³ up to the size of the zone,
+    so the rest follows from what the last two octaves of q added. It is a constant, which l_φ hardly changes."""
+    d, path = diffusion.dimensions, diffusion.mean_free_path
+    partition = Partition(diffusion, centre_cx, min(ADAPTED_REACH[d] / path, diffusion.zone_radius))
+    near = _near_centres(layout, solver, partition, mass_l, 0.7 * tolerance, shares=(1.0, 0.5, 0.25))
+    whole_lij, half_lij, quarter_lij = np.split(near.value_lij, 3)
+    last_lij, before_lij = whole_lij - half_lij, half_lij - quarter_lij
+    if d == 2:
+        # An octave adds a/q + b/q². Momenta near 2k_F add terms of the order 1/(k_F l) beside these.
+        second_lij = before_lij / 2 - last_lij
+        tail_lij = last_lij - 2 * second_lij / 3
+        bound_lij = np.abs(second_lij) / 2 + diffusion.size(whole_lij * 0, _KOHN / diffusion.fermi_size / path)
+    else:
+        # Every octave adds about as much, and the last, near k_F, is known only in size.
+        octaves = max(math.log2(2 * diffusion.fermi_size / partition.reach), 0.0)
+        tail_lij = octaves * last_lij
+        bound_lij = (octaves + 1) * (np.abs(last_lij) + np.abs(last_lij - before_lij))
+    return replace(near, value_lij=whole_lij + tail_lij, error_lij=np.split(near.error_lij, 3)[0] + bound_lij)
+
+
+def _near_centres(
+    layout: Layout,
+    solver: Solver,
+    partition: Partition,
+    mass_l: Real,
+    tolerance: float,
+    shares: tuple[float, ...] = (1.0,),
+) -> Estimate:
     diffusion = partition.diffusion
     orbits = centre_orbits(solver.cooperon.system.group, diffusion, partition.centre_cx)
     parts = [
-        Rays(layout, solver, diffusion, Neighbourhood(partition, number, mass_l), tolerance).integrate(
+        Rays(layout, solver, diffusion, Neighbourhood(partition, number, mass_l, shares), tolerance).integrate(
             f"rays about centre {number} to {partition.reach * diffusion.mean_free_path:.3g}/l"
         )
         for number in orbits

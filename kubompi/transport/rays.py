@@ -52,13 +52,15 @@ class Rays:
             total = weighted_sum(rays, weights)
             value_lij = group.average(total.value_lij)
             angular_lij = np.abs(value_lij - group.average(weighted_sum(rays, coarser[-1]).value_lij))
+            radial_lij, allowed_lij = (
+                averaged_error(group.on_vectors, total.error_lij),
+                self.tolerance * self.diffusion.size(value_lij),
+            )
             if self.layout.world.broadcast(
-                (angular_lij <= 0.5 * self.tolerance * self.diffusion.size(value_lij)).all()
+                (angular_lij <= np.maximum(allowed_lij - radial_lij, 0.3 * allowed_lij)).all()
             ):
                 break
-        return replace(
-            total, value_lij=value_lij, error_lij=averaged_error(group.on_vectors, total.error_lij) + angular_lij
-        )
+        return replace(total, value_lij=value_lij, error_lij=radial_lij + angular_lij)
 
     def _compute(self, label: str, directions: Real) -> list[Estimate]:
         """Opposite rays follow each other, and share a line."""
@@ -87,16 +89,18 @@ class Rays:
         start_l = np.arcsinh(starts / region.finest)
         samples: list[tuple[Real, Real]] = []
 
-        def measure(t: Real) -> tuple[Real, Real]:
-            u = region.finest * np.sinh(t)
-            jacobian = solid_angle(d) / (2 * np.pi) ** d * u ** (d - 1) * region.finest * np.cosh(t)
-            return sign * u, (jacobian * region.weight(u[:, None] * direction))[:, None, None, None]
+        def radii(t: Real) -> Real:
+            return region.finest * np.sinh(t)
+
+        def weighted(t: Real, value_qlij: Real) -> Real:
+            jacobian_q = solid_angle(d) / (2 * np.pi) ** d * radii(t) ** (d - 1) * region.finest * np.cosh(t)
+            weight_qw = jacobian_q[:, None] * region.weight(radii(t)[:, None] * direction)
+            rows = (weight_qw[:, :, None, None, None] * value_qlij[:, None]).reshape(len(t), -1, d, d)
+            return np.broadcast_to(rows, (len(t), len(starts), d, d))
 
         def integrand(t: Real) -> Real:
-            u, weight = measure(t)
-            value_qlij = line.integrand(u, region.mass_l)
-            samples.append((line.segment.momenta(u), value_qlij))
-            return np.broadcast_to(weight * value_qlij, (len(t), len(starts), d, d))
+            samples.append((line.segment.momenta(sign * radii(t)), line.integrand(sign * radii(t), region.mass_l)))
+            return weighted(t, samples[-1][1])
 
         def integral(panels: list[Panel]) -> Real:
             return np.array([sum(panel.integral(start)[n] for panel in panels) for n, start in enumerate(start_l)])
@@ -110,11 +114,11 @@ class Rays:
 
         panels = resolve(integrand, float(start_l.min()), math.asinh(end / region.finest), too_rough)
         value_lij = integral(panels)
-        u, weight = measure(np.concatenate([panel.nodes[_PROBES] for panel in panels]))
-        rough_qlij = line.rough_integrand(u, region.mass_l)
+        probes = np.concatenate([panel.nodes[_PROBES] for panel in panels])
+        rough_qlij = line.rough_integrand(sign * radii(probes), region.mass_l)
         interpolation_lij = np.zeros_like(value_lij)
         if rough_qlij is not None:
-            for panel, rough in zip(panels, np.split(weight * rough_qlij, len(panels)), strict=True):
+            for panel, rough in zip(panels, np.split(weighted(probes, rough_qlij), len(panels)), strict=True):
                 length_l = np.clip(panel.end - start_l, 0, panel.end - panel.start)
                 interpolation_lij += length_l[:, None, None] * np.abs(rough - panel.values[_PROBES]).mean(axis=0)
         error_lij = interpolation_lij + np.sqrt(sum(errors(panel) ** 2 for panel in panels))

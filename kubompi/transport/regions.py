@@ -1,6 +1,6 @@
 """The parts into which the integral over q is split. Vectors u are those of `Diffusion`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -29,7 +29,8 @@ class Region(Protocol):
     def limits(self, direction: Real) -> tuple[Real, float]:
         """Where a ray starts for each l_φ, and where it ends."""
 
-    def weight(self, u_qi: Real) -> Real: ...
+    def weight(self, u_qi: Real) -> Real:
+        """(n_q, n_w): one or more weights; the integral has a row for each weight and l_φ, l_φ fastest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Window:
         return 1 / (q_per_u * self.coherence_lengths), 1 / (q_per_u * self.diffusion.mean_free_path)
 
     def weight(self, u_qi: Real) -> Real:
-        return np.ones(len(u_qi))
+        return np.ones((len(u_qi), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +89,12 @@ class Partition:
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """One slow centre's part of a partition, in the `conserving` scheme."""
+    """One slow centre's part of a partition in the `conserving` scheme, and of the same at `shares` of its reach."""
 
     partition: Partition
     number: int
     mass_l: Real
+    shares: tuple[float, ...] = (1.0,)
 
     @property
     def centre(self) -> Real:
@@ -105,7 +107,8 @@ class Neighbourhood:
         )
 
     def limits(self, direction: Real) -> tuple[Real, float]:
-        return np.zeros(len(self.mass_l)), self.partition.reach
+        return np.zeros(len(self.shares) * len(self.mass_l)), self.partition.reach
 
     def weight(self, u_qi: Real) -> Real:
-        return self.partition.around(self.number, u_qi)
+        partitions = (replace(self.partition, reach=share * self.partition.reach) for share in self.shares)
+        return np.column_stack([partition.around(self.number, u_qi) for partition in partitions])

@@ -20,7 +20,7 @@ class Series:
     def __init__(self, cells: Integer, coefficients: Complex) -> None:
         self.cells = cells
         self.coefficients = coefficients
-        self._boxes: dict[bytes, Complex] = {}
+        self._latest = (b"", coefficients)
 
     @classmethod
     def constant(cls, value: Complex, dimensions: int) -> "Series":
@@ -59,9 +59,9 @@ class Series:
     def __call__(self, block: Block) -> Complex:
         """(n_k, ...): a new array of the values at the block's points."""
         key = block.frame.tobytes()
-        if key not in self._boxes:
-            self._boxes[key] = self._box(block.in_frame(self.cells))
-        return fourier_sum(self._boxes[key], block.phase_kx).reshape(len(block), *self.coefficients.shape[1:])
+        if (latest := self._latest)[0] != key:
+            latest = self._latest = (key, self._box(block.in_frame(self.cells)))
+        return fourier_sum(latest[1], block.phase_kx).reshape(len(block), *self.coefficients.shape[1:])
 
     def _box(self, cells: Integer) -> Complex:
         """The coefficients of 1, cos k, sin k, cos 2k, … along each axis; a real basis halves the work of the sum."""

@@ -1,0 +1,54 @@
+"""Enters the magnetoconductivity in the result, with the fits that an experimenter would make."""
+
+import numpy as np
+
+from kubompi.arrays import Real
+from kubompi.pipeline.context import Context
+from kubompi.pipeline.fermi_level import Level
+from kubompi.pipeline.validity import check_field
+from kubompi.results.result import Result
+from kubompi.transport.field_laws import NAMES, FieldLaw, fit_field_law
+from kubompi.transport.magnetoconductivity import SMALLEST_DIFFERENCE
+from kubompi.units import PAIR_FIELD
+
+_DIFFUSIVE = 0.02
+"""The closed forms are fitted up to this b l², where they still hold to a few percent."""
+
+
+def record_field(
+    context: Context, result: Result, level: Level, lengths: Real, fields: Real, value_lbij: Real, error_lbij: Real
+) -> None:
+    siemens = context.siemens
+    result.add("localization.magnetic_fields", fields, "T")
+    result.add_tensor(
+        "localization.magnetoconductivity", value_lbij * siemens, context.unit, error=error_lbij * siemens
+    )
+    check_field(context, level, float(np.abs(fields).max()))
+    reached = float((error_lbij / level.diffusion.size(value_lbij, SMALLEST_DIFFERENCE)).max())
+    if reached > 1.5 * context.job.accuracy:
+        context.monitor.warn(
+            f"the magnetoconductivity reached an estimated error of {reached:.1%} at its worst point, not the "
+            f"accuracy of {context.job.accuracy:.2%}; `error` holds the estimates"
+        )
+    if len(np.unique(np.abs(fields[fields != 0]))) >= 3:
+        _record_fits(context, result, level, lengths, fields * PAIR_FIELD, value_lbij[..., 0, 0])
+
+
+def _record_fits(context: Context, result: Result, level: Level, lengths: Real, field_b: Real, value_lb: Real) -> None:
+    d, degeneracy = level.diffusion.dimensions, context.job.model.spin_degeneracy
+    sizes = np.unique(np.abs(field_b[field_b != 0]))
+    highest = max(_DIFFUSIVE / level.diffusion.transport_length**2, sizes[:4].max())
+    used = (field_b != 0) & (np.abs(field_b) <= highest)
+
+    def fit() -> tuple[list[FieldLaw], Real]:
+        pairs = zip(value_lb * degeneracy, lengths, strict=True)
+        laws = [fit_field_law(d, field_b[used], value_b[used], length, degeneracy == 1) for value_b, length in pairs]
+        return laws, np.array([law(field_b) for law in laws])
+
+    laws, curve_lb = context.comm.on_root(fit)
+    result.add("localization.field_fit.law", NAMES[d])
+    for number, (name, unit) in enumerate([("alpha", ""), ("coherence_length", "Å"), ("spin_orbit_length", "Å")]):
+        values, errors = np.array([(law.parameters[number], law.uncertainties[number]) for law in laws]).T
+        result.add(f"localization.field_fit.{name}", values, unit, error=errors)
+    result.add("localization.field_fit.fitted_up_to", float(np.abs(field_b[used]).max() / PAIR_FIELD), "T")
+    result.add("localization.field_fit.curve", curve_lb * context.siemens / degeneracy, context.unit, detail=True)

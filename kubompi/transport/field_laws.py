@@ -1,0 +1,126 @@
+"""The closed forms that experimenters fit to σ(B) − σ(0), in units of e²/h · Å^(2−d), spin included.
+
+With x = 1/(2 b l_φ²) and b = 2eB/ħ, one slow mode gives α times
+
+    2D (Hikami-Larkin-Nagaoka):  [ψ(½ + x) − ln x] / π
+    3D (Kawabata):               √(b/2) Σ_n [2√(n + 1 + x) − 2√(n + x) − 1/√(n + ½ + x)] / π
+
+so α is 1 for an ordinary metal and −½ for strong spin-orbit coupling. A finite spin-orbit length adds the triplet:
+−2α times the form with 1/l_φ² + 1/l_so², and −α times that with 1/l_φ² + 2/l_so².
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kubompi.arrays import Real
+
+NAMES = {2: "Hikami-Larkin-Nagaoka", 3: "Kawabata"}
+_TERMS = 40
+_CLEARLY_BETTER = 0.5
+
+
+def one_mode(dimensions: int, field_b: Real, inverse_length_squared: float) -> Real:
+    """The form for α = 1, at fields b in 1/Å² of either sign."""
+    from scipy.special import digamma
+
+    size_b = np.maximum(np.abs(field_b), 1e-40)
+    x = inverse_length_squared / (2 * size_b)
+    if dimensions == 2:
+        return np.asarray(np.where(x > 100, (1 - 7 / (40 * x**2)) / (24 * x**2), digamma(0.5 + x) - np.log(x)) / np.pi)
+    level_nb = np.arange(_TERMS)[:, None] + x
+    near = np.sum(2 / (np.sqrt(level_nb + 1) + np.sqrt(level_nb)) - (level_nb + 0.5) ** -0.5, axis=0)
+    total = np.where(x > 100, x**-1.5 / 48, near + (_TERMS + x) ** -1.5 / 48)
+    return np.asarray(np.sqrt(size_b / 2) * total / np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldLaw:
+    """Attributes:
+    parameters, uncertainties: α, l_φ and l_so in Å, and their standard errors. l_so is NaN where it was not fitted.
+    """
+
+    dimensions: int
+    parameters: Real
+    uncertainties: Real
+    residual: float
+
+    def __call__(self, field_b: Real) -> Real:
+        alpha, *lengths = self.parameters[np.isfinite(self.parameters)]
+        return np.asarray(alpha * _shape(self.dimensions, field_b, np.log(lengths)))
+
+
+def fit_field_law(
+    dimensions: int, field_b: Real, difference_b: Real, coherence_length: float, spinors: bool
+) -> FieldLaw:
+    """Least squares from three or more fields. For spinors the triplet is included where it fits clearly better."""
+    best = _fit(dimensions, field_b, difference_b, [coherence_length])
+    if spinors and len(np.unique(np.abs(field_b))) > 3:
+        starts = ([coherence_length, coherence_length * share] for share in (2.0, 0.4, 0.1, 0.02))
+        triplet = min(
+            (_fit(dimensions, field_b, difference_b, start) for start in starts), key=lambda law: law.residual
+        )
+        if triplet.residual < _CLEARLY_BETTER * best.residual:
+            return triplet
+    return best
+
+
+def _shape(dimensions: int, field_b: Real, log_lengths: Real) -> Real:
+    dephasing, *spin_orbit = np.exp(-2 * log_lengths)
+    shape_b = one_mode(dimensions, field_b, dephasing)
+    for rate in spin_orbit:
+        shape_b -= 2 * one_mode(dimensions, field_b, dephasing + rate) + one_mode(
+            dimensions, field_b, dephasing + 2 * rate
+        )
+    return shape_b
+
+
+def _fit(dimensions: int, field_b: Real, difference_b: Real, lengths: list[float]) -> FieldLaw:
+    from scipy.optimize import least_squares
+
+    scale, start = float(np.abs(difference_b).max()) + 1e-300, np.log(lengths)
+    shape_b = _shape(dimensions, field_b, start)
+    found = least_squares(
+        lambda x: (x[0] * _shape(dimensions, field_b, x[1:]) - difference_b) / scale,
+        np.append(shape_b @ difference_b / (shape_b @ shape_b), start),
+        jac="3-point",
+        bounds=(np.append(-np.inf, start - 12), np.append(np.inf, start + 12)),
+        xtol=1e-14,
+        ftol=1e-14,
+        gtol=1e-14,
+    )
+    variance = 2 * found.cost / max(len(np.unique(np.abs(field_b))) - len(found.x), 1)
+    spread = np.sqrt(variance * np.diag(np.linalg.pinv(found.jac.T @ found.jac)))
+    parameters = np.append(found.x[0], np.exp(found.x[1:]))
+    uncertainties = spread * np.append(1, parameters[1:])
+    residual = float(np.sqrt(2 * found.cost / len(field_b)))
+    return FieldLaw(dimensions, np.append(parameters, np.nan)[:3], np.append(uncertainties, np.nan)[:3], residual)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasurementFit:
+    """The l_φ in Å with its standard error, and the computed curve with the constant that was added to it."""
+
+    coherence_length: float
+    uncertainty: float
+    offset: float
+    curve_b: Real
+
+
+def fit_measurement(coherence_lengths: Real, computed_lb: Real, measured_b: Real) -> MeasurementFit:
+    """Least squares in l_φ and a constant, between curves that were computed for rising l_φ at the measured fields."""
+    from scipy.interpolate import make_interp_spline
+    from scipy.optimize import minimize_scalar
+
+    curve = make_interp_spline(np.log(coherence_lengths), computed_lb, k=5)
+
+    def misfit(log_length: float) -> float:
+        return float(np.var(measured_b - curve(log_length)))
+
+    trials = np.linspace(*np.log(coherence_lengths[[0, -1]]), 200)
+    nearest = int(np.argmin([misfit(trial) for trial in trials]))
+    bounds = trials[max(nearest - 1, 0)], trials[min(nearest + 1, len(trials) - 1)]
+    best = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-10}).x
+    spread = np.sqrt(misfit(best) / max(len(measured_b) - 2, 1) / np.var(curve.derivative()(best)))
+    offset = float(np.mean(measured_b - curve(best)))
+    return MeasurementFit(float(np.exp(best)), float(np.exp(best) * spread), offset, curve(best) + offset)

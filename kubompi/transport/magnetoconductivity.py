@@ -1,0 +1,261 @@
+"""δσ(B) − δσ(0) in the `conserving` scheme: a ladder of fields about each slow centre, added up.
+
+In 3D the momentum along the field stays a number, and planes across the field are integrated over it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kubompi.arrays import Complex, Real
+from kubompi.bse.ball import Ball
+from kubompi.bse.reduced import ReducedSolver
+from kubompi.bse.solver import Segment
+from kubompi.bse.subspace import relative_difference, slow_subspace
+from kubompi.monitor import Unit
+from kubompi.parallel.layout import Layout, split_layout
+from kubompi.transport.diffusion import Diffusion, geometric_mean
+from kubompi.transport.field_ladder import FEWEST_LEVELS, QUADRATIC_BELOW, Ladder, LevelWindow, Planes, interpolate
+from kubompi.zone.adapted import AdaptedPoints
+from kubompi.zone.interpolation import SinhNodes, gauss_legendre, nodes_needed
+from kubompi.zone.lattice import neighbours, shortest_basis
+from kubompi.zone.sphere import Sphere
+
+SMALLEST_DIFFERENCE = 1e-3
+"""Errors count against at least this share of one slow mode's correction."""
+_WHOLE_RANK = 36
+_LARGEST_MATRIX = 2100
+_SPHERE_DEGREES = {2: (11, 23, 47), 3: (11, 17, 23)}
+_APART = 26.0
+"""The level y at which a neighbouring centre is clear of the smallest window."""
+
+
+def top_field(diffusion: Diffusion, coherence_lengths: Real, strongest: float) -> float:
+    """The ladder starts above the strongest field, where its window holds all that varies on the scales 1/l_φ and 1/l."""
+    wanted = min(
+        max(0.4 / coherence_lengths.min() ** 2, 0.05 / diffusion.mean_free_path**2), diffusion.zone_radius**2 / 50
+    )
+    return float(strongest * 2 ** max(1, math.ceil(math.log2(wanted / strongest))))
+
+
+@dataclass(frozen=True, eq=False)
+class FieldProblem:
+    """Attributes:
+    field_b: b = 2eB/ħ in 1/Å².
+    direction: of the field, Cartesian; unused in 2D.
+    """
+
+    layout: Layout
+    solver: ReducedSolver
+    diffusion: Diffusion
+    coherence_lengths: Real
+    field_b: Real
+    direction: Real
+    tolerance: float
+
+    def solve(self, centre_cx: Real) -> tuple[Real, Real]:
+        """The difference and its error, each (n_l, n_b, d, d), in g e²/h · Å^(2−d)."""
+        if not self.field_b.any():
+            nothing = np.zeros((len(self.coherence_lengths), len(self.field_b), *self.diffusion.ladder.shape))
+            return nothing, nothing
+        top = top_field(self.diffusion, self.coherence_lengths, float(np.abs(self.field_b).max()))
+        near_cc = self.diffusion.distances(centre_cx, centre_cx) ** 2 < 2 * _APART * top
+        clusters = np.unique(np.linalg.matrix_power(near_cc, len(centre_cx)), axis=0)
+        parts = []
+        for number, members in enumerate(clusters):
+            with self.layout.monitor.scope(f"field {number}"):
+                parts.append(self._cluster(centre_cx[members], top))
+        value_blij, error_blij = np.sum(parts, axis=0)
+        return value_blij.swapaxes(0, 1), error_blij.swapaxes(0, 1)
+
+    @property
+    def _weakest(self) -> float:
+        """The weakest field that needs a rung of the ladder."""
+        sizes = np.abs(self.field_b[self.field_b != 0])
+        return float(np.clip(QUADRATIC_BELOW / self.coherence_lengths.max() ** 2, sizes.min(), sizes.max()))
+
+    def _cluster(self, centre_cx: Real, top: float) -> tuple[Real, Real]:
+        """Weak fields see close centres one by one. Stronger ones see them as one, in a window that holds them all."""
+        weakest = self._weakest
+        if len(centre_cx) == 1:
+            return interpolate(self._ladder("ladder", centre_cx[0], top, weakest), self.field_b)
+        distance_cc = self.diffusion.distances(centre_cx, centre_cx)
+        main = int(distance_cc.max(axis=1).round(12).argmin())
+        meeting = top / 2 ** math.ceil(math.log2(2 * _APART * top / distance_cc[distance_cc > 0].min() ** 2))
+        farthest = distance_cc[main].max() ** 2 / (2 * meeting)
+        holding = farthest + 10 * farthest**0.5
+        if self.diffusion.dimensions == 3:
+            return self._unresolved(centre_cx[main], top, weakest, holding)
+        small = LevelWindow.of(FEWEST_LEVELS)
+        own = [
+            self._ladder(f"centre {n}", centre, meeting, min(weakest, meeting / 4), small)
+            for n, centre in enumerate(centre_cx)
+        ]
+        place_cx = self.diffusion.separations(centre_cx, centre_cx[main : main + 1])[:, 0]
+
+        def hole(point_sx: Real) -> Real:
+            return np.asarray(
+                1 - small(np.sum((point_sx[:, None] - place_cx) ** 2, axis=-1) / (2 * meeting)).sum(axis=1)
+            )
+
+        joint = self._ladder("together", centre_cx[main], top, meeting, LevelWindow.of(FEWEST_LEVELS, holding), hole)
+        joint = replace(joint, even_jlij=joint.even_jlij - sum(ladder.window_integral_lij for ladder in own))
+        return interpolate(_joined(joint, own), self.field_b)
+
+    def _unresolved(self, centre: Real, top: float, weakest: float, holding: float) -> tuple[Real, Real]:
+        """In 3D, close centres share one ladder. Two windows then disagree by about the error."""
+        wide, narrow = (
+            interpolate(
+                self._ladder(f"holding {y:.0f}", centre, top, weakest, LevelWindow.of(FEWEST_LEVELS, y)), self.field_b
+            )
+            for y in (holding, 0.0)
+        )
+        return wide[0], wide[1] + np.abs(wide[0] - narrow[0])
+
+    def _ladder(
+        self,
+        label: str,
+        centre: Real,
+        top: float,
+        weakest: float,
+        window: LevelWindow | None = None,
+        hole: Callable[[Real], Real] | None = None,
+    ) -> Ladder:
+        """Unless a window is given, the levels double until the error is within the tolerance, or they cost too much."""
+        field_j = top / 2.0 ** np.arange(math.ceil(math.log2(top / weakest) - 1e-9) + 1)
+        subspace_nr, rank_error = self._subspace(label, centre, top)
+        rank = self.solver.rank if subspace_nr is None else subspace_nr.shape[1]
+        wanted_j = field_j <= np.abs(self.field_b).max() * (1 + 1e-9)
+        for levels in (FEWEST_LEVELS * 2**doubling for doubling in range(4)):
+            basis = window or LevelWindow.of(levels)
+            name = f"{label} in {basis.levels} levels"
+            planes, table_error = self._planes(name, centre, basis.reach(top), subspace_nr, exacting=hole is not None)
+            with split_layout(self.layout.world, self.layout.world.size, self.layout.monitor) as alone:
+                ladder = replace(planes, hole=hole).ladder(alone, name, basis, field_j / planes.area)
+            size_jlij = self.diffusion.size(ladder.even_jlij, SMALLEST_DIFFERENCE)
+            settled = (ladder.error_jlij <= 0.5 * self.tolerance * size_jlij)[wanted_j].all()
+            too_far = LevelWindow.of(2 * levels).reach(top) > self._served
+            if window or self.layout.world.broadcast(settled or too_far) or 2 * levels * rank > _LARGEST_MATRIX:
+                break
+        return replace(
+            ladder, error_jlij=ladder.error_jlij + (rank_error + table_error) * self.diffusion.size(ladder.even_jlij, 0)
+        )
+
+    @property
+    def _served(self) -> float:
+        """The largest u at which the k-points give pair sums."""
+        kpoints = self.solver.cooperon.system.kpoints
+        if isinstance(kpoints, AdaptedPoints):
+            return 1.5 * geometric_mean(kpoints.resolution.displacement_ij)
+        return np.inf
+
+    def _probes(self, radii: list[float], turn: float) -> Real:
+        """Vectors u of these lengths in directions that no symmetry favours."""
+        angles = turn + 2.4 * np.arange(len(radii))
+        direction_qi = np.column_stack([np.cos(angles), np.sin(angles), np.cos(1.7 * angles)])[
+            :, : self.diffusion.dimensions
+        ]
+        return np.asarray(direction_qi * (np.array(radii) / np.linalg.norm(direction_qi, axis=1))[:, None])
+
+    @property
+    def _typical_radius(self) -> float:
+        """The u that the strongest field's lowest levels probe."""
+        return math.sqrt(2 * np.abs(self.field_b).max() + self.coherence_lengths.min() ** -2)
+
+    def _subspace(self, label: str, centre: Real, top: float) -> tuple[Complex | None, float]:
+        if self.solver.rank <= _WHOLE_RANK:
+            return None, 0.0
+        radius, mass_l = self._typical_radius, self.diffusion.masses(self.coherence_lengths)
+        learn_qx, check_qx = (
+            centre + self._probes(radii, turn) @ self.diffusion.to_reduced
+            for radii, turn in (([radius, max(radius, 2 * top**0.5)] * 3, 0.3), ([radius / 2, radius, radius], 1.1))
+        )
+
+        def find(_: None) -> Unit:
+            subspace_nr, error = slow_subspace(self.solver, centre, learn_qx, check_qx, mass_l, 0.2 * self.tolerance)
+            return np.zeros(0) if subspace_nr is None else subspace_nr, np.array(error)
+
+        subspace_nr, error = self.layout.map(f"{label}, subspace", find, [None])[0]
+        return subspace_nr if subspace_nr.size else None, float(error)
+
+    def _planes(
+        self, label: str, centre: Real, reach: float, subspace_nr: Complex | None, exacting: bool
+    ) -> tuple[Planes, float]:
+        """The planes of a ball that is refined until it interpolates F well enough, and its relative error."""
+        diffusion, d, scale = self.diffusion, self.diffusion.dimensions, self.diffusion.smooth_scale
+        axes_xi, offset_si, weight_s, area = self._geometry(centre)
+        reach /= area**0.5
+        radius = math.hypot(reach, float(np.linalg.norm(offset_si, axis=1).max()))
+        mass_l, tolerance = diffusion.masses(self.coherence_lengths), self.tolerance * (0.01 if exacting else 0.3)
+        probe_qi = self._probes([min(self._typical_radius, radius) * share for share in (0.3, 0.6, 1.0) * 4], 0.7)
+        for refinement, degree in enumerate(_SPHERE_DEGREES[d]):
+            count = nodes_needed(radius, scale, 0.3 * tolerance / 30**refinement)
+            extent, sphere = (
+                Segment(centre, centre, radius, scale, count),
+                Sphere.of_degree(d, degree, self.layout.world),
+            )
+            ball = Ball.tabulate(
+                self.layout, f"{label}, table {degree}", self.solver, extent, diffusion.to_reduced, sphere, subspace_nr
+            )
+            error = self.layout.world.on_root(
+                lambda ball=ball: relative_difference(
+                    ball.integrand(probe_qi, mass_l, True), ball.integrand(probe_qi, mass_l)
+                )  # type: ignore[misc]
+            )
+            if error <= tolerance:
+                break
+        signs = (1,) if self.solver.cooperon.system.group.has_time_reversal else (1, -1)
+        nodes = SinhNodes(reach, scale, count)
+        return Planes(ball, axes_xi, offset_si, weight_s, area, nodes, mass_l, 1 / self.coherence_lengths, signs), error
+
+    def _geometry(self, centre: Real) -> tuple[Real, Real, Real, float]:
+        """Right-handed axes across the field, the offsets and weights of the planes, and the area in q of theirs."""
+        diffusion = self.diffusion
+        if diffusion.dimensions == 2:
+            return np.eye(2), np.zeros((1, 2)), np.ones(1), 1.0
+        normal = diffusion.stretch @ self.direction
+        q_per_u = float(np.linalg.norm(normal))
+        normal /= q_per_u
+        first = np.cross(np.eye(3)[np.abs(normal).round(9).argmin()], normal)
+        first /= np.linalg.norm(first)
+        sizes = np.array([self._weakest, np.abs(self.field_b).max()]) * q_per_u
+        finest = math.sqrt(sizes.min() + self.coherence_lengths.max() ** -2)
+        periods = neighbours(3) @ shortest_basis(diffusion.periods) @ diffusion.periods
+        ahead = periods[periods @ normal > 1e-9]
+        boundary = float((np.sum(ahead**2, axis=1) / (2 * ahead @ normal)).min())
+        farthest = min(4 * math.sqrt(sizes.max() + self.coherence_lengths.min() ** -2), boundary)
+        end = math.asinh(farthest / finest)
+        nodes, weights = gauss_legendre(math.ceil(1.6 * end) + 2)
+        along_s = finest * np.sinh(end * nodes)
+        weight_s = end * weights * finest * np.cosh(end * nodes)
+        # Farther out the difference falls as the fourth power.
+        weight_s[-1] += along_s[-1] ** 4 * (farthest**-3 - boundary**-3) / 3
+        about_centre = self.solver.cooperon.system.group.fixing(centre[None]).unitary()
+        if np.abs(about_centre.on_vectors + np.eye(3)).max(axis=(1, 2)).min() < 1e-6:
+            weight_s *= 2
+        else:
+            along_s, weight_s = np.append(along_s, -along_s), np.tile(weight_s, 2)
+        return (
+            np.array([first, np.cross(normal, first)]),
+            along_s[:, None] * normal,
+            weight_s * q_per_u / (2 * np.pi),
+            1 / q_per_u,
+        )
+
+
+def _joined(joint: Ladder, own: list[Ladder]) -> Ladder:
+    """One ladder: `joint` down to the field where it meets the tops of the `own` ones, and their sum below it.
+    What lies between the centres scales like any other shell."""
+    ratio_j111 = (own[0].field_j[1:] / own[0].field_j[0])[:, None, None, None]
+
+    def extend(name: str, power: int) -> Real:
+        together, apart = getattr(joint, name), sum(getattr(ladder, name) for ladder in own)
+        between = together[-1] - apart[0] * (name != "error_jlij")
+        return np.concatenate([together, apart[1:] + ratio_j111**power * between])
+
+    field_j = np.append(joint.field_j, own[0].field_j[1:])
+    return Ladder(
+        field_j, extend("even_jlij", 2), extend("odd_jlij", 1), extend("error_jlij", 2), joint.window_integral_lij
+    )

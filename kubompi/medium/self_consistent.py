@@ -23,6 +23,7 @@ _HISTORY = 8
 _STEPS_TOGETHER = 40
 _STEPS = 400
 _LARGEST_ENERGY_STEP = 0.5
+_FADING = 0.1
 
 
 def solve_medium(
@@ -66,7 +67,7 @@ def _converge(
 ) -> Medium | None:
     best, best_residual, best_step = None, np.inf, 0
     for step, (medium, residual) in enumerate(islice(iterate(system, comm, start, states), steps)):
-        monitor.progress("medium", step + 1)
+        monitor.progress("medium", step or 1)
         if residual < best_residual:
             best, best_residual, best_step = medium, residual, step
         at_rounding = best_residual < _GOOD_ENOUGH and step > best_step + 3
@@ -81,6 +82,8 @@ def iterate(system: System, comm: Communicator, start: Start, states: float | No
     points: list[Real] = []
     changes: list[Real] = []
     safe = trial
+    # More steps than unknowns add nothing but stale slopes, which mislead at a band edge.
+    history = min(_HISTORY, len(start.self_energy_n) or 1) if states is None else _HISTORY
     while True:
         point = _unpack(trial)
         medium = evaluate_medium(system, comm, point.energy, point.self_energy_n)
@@ -92,21 +95,46 @@ def iterate(system: System, comm: Communicator, start: Start, states: float | No
         change = _pack(Start(point.energy + energy_step, medium.next_self_energy_n)) - trial
         width = damping(system, point.self_energy_n)
         rounding = 1e-4 * (1 + np.abs(trial).max())
-        yield medium, float(np.abs(change).max() / (width + rounding))
+        # A real Σ can solve the equation inside a band too, but there a trace of damping grows.
+        grows = damping(system, medium.next_self_energy_n) > 1.01 * width + 1e-15
+        yield medium, np.inf if grows else float(np.abs(change).max() / (width + rounding))
         safe = trial + change / 2
-        points, changes = [*points[-_HISTORY:], trial], [*changes[-_HISTORY:], change]
-        trial = _extrapolate(points, changes)
+        points, changes = [*points[-history:], trial], [*changes[-history:], change]
+        trial = _still_damped(system, points[-1], change, _extrapolate(points, changes, states is None))
         if not _is_credible(system, points[-1], change, trial):
             trial, points, changes = safe, points[-1:], changes[-1:]
         trial = comm.broadcast(trial)
 
 
-def _extrapolate(points: list[Real], changes: list[Real]) -> Real:
-    """Anderson's step: the combination of past points whose changes cancel best, moved on by its own change."""
+def _extrapolate(points: list[Real], changes: list[Real], is_analytic: bool) -> Real:
+    """Anderson's step: the combination of past points whose changes cancel best, moved on by its own change.
+
+    At a fixed energy the next Σ is analytic in the last, so each step also tells what i times that step would do.
+    """
     point_steps, change_steps = np.diff(points, axis=0), np.diff(changes, axis=0)
+    if is_analytic:
+        point_steps, change_steps = (np.concatenate([x, _times_i(x)]) for x in (point_steps, change_steps))
     scale = np.linalg.norm(change_steps, axis=1) + 1e-300
     weights = np.linalg.lstsq(change_steps.T / scale, changes[-1], rcond=1e-7)[0] / scale
     return np.asarray(points[-1] + changes[-1] - weights @ (point_steps + change_steps))
+
+
+def _times_i(steps: Real) -> Real:
+    turned = np.zeros_like(steps)
+    turned[:, 1::2], turned[:, 2::2] = -steps[:, 2::2], steps[:, 1::2]
+    return turned
+
+
+def _still_damped(system: System, point: Real, change: Real, proposal: Real) -> Real:
+    """In a gap the damping dies away, and extrapolation overshoots to none or less. Then only its real part is taken,
+    with a fraction of the plain step's damping, which can grow again should the energy lie in a band after all."""
+    now, plain, proposed = (_unpack(x) for x in (point, point + change, proposal))
+    before, after, beyond = (damping(system, x.self_energy_n) for x in (now, plain, proposed))
+    if not beyond < _FADING * after < _FADING * before:
+        return proposal
+    adjoint = system.channels.adjoint
+    real_n, damped_n = proposed.self_energy_n, _FADING * plain.self_energy_n
+    return _pack(Start(proposed.energy, (real_n + adjoint(real_n) + damped_n - adjoint(damped_n)) / 2))
 
 
 def _is_credible(system: System, point: Real, change: Real, proposal: Real) -> bool:

@@ -1,0 +1,1 @@
+"""Benchmarks, scaling studies and comparisons. Run them from the checkout, as `python -m scaling.NAME`."""

@@ -1,0 +1,32 @@
+"""How far the conductivities of two runs are apart."""
+
+import numpy as np
+
+from scaling.runs import Run
+
+_TENSORS = [
+    ("drude",),
+    ("ladder",),
+    ("optical", "drude"),
+    ("optical", "ladder"),
+    ("localization", "correction"),
+    ("localization", "integrand"),
+    ("localization", "magnetoconductivity"),
+]
+
+
+def largest_difference(first: Run, second: Run) -> float:
+    """Over every tensor that the first reports, each relative to its largest component."""
+    differences = []
+    for path in _TENSORS:
+        one, other = _tensor(first, path), _tensor(second, path)
+        if one.size and one.any():
+            differences.append(np.abs(one - other).max() / np.abs(one).max() if one.shape == other.shape else np.inf)
+    return float(np.max(differences))
+
+
+def _tensor(run: Run, path: tuple[str, ...]) -> np.ndarray:
+    branch = run.summary
+    for key in path:
+        branch = branch.get(key, {})
+    return np.array([branch[component] for component in sorted(branch)], dtype=float)

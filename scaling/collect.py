@@ -1,0 +1,126 @@
+"""Tabulates and plots a study: time per stage, efficiency and memory, with a projection to more ranks."""
+
+import argparse
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from scaling.agreement import largest_difference
+from scaling.point import Point, Study, measured_points
+from scaling.projection import PROJECTED_RANKS, Network, project
+from scaling.runs import MeasurementError, Run
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Efficiency is k-points per rank-second, relative to the fewest measured ranks."""
+
+    ranks: int
+    stages: dict[str, float]
+    efficiency: float
+
+    @property
+    def seconds(self) -> float:
+        return sum(self.stages.values())
+
+
+def efficiency(base: Run, kpoints: float, ranks: int, seconds: float) -> float:
+    return kpoints / (ranks * seconds) / (base.kpoints / (base.ranks * base.seconds))
+
+
+def measured_timings(runs: list[Run]) -> list[Timing]:
+    return [Timing(run.ranks, run.stages, efficiency(runs[0], run.kpoints, run.ranks, run.seconds)) for run in runs]
+
+
+def projected_timings(runs: list[Run], network: Network, weak: bool) -> list[Timing]:
+    timings = []
+    for ranks in (ranks for ranks in PROJECTED_RANKS if ranks > runs[-1].ranks):
+        stages = project(runs, network, ranks, weak)
+        kpoints = runs[-1].kpoints * (ranks / runs[-1].ranks if weak else 1)
+        timings.append(Timing(ranks, stages, efficiency(runs[0], kpoints, ranks, sum(stages.values()))))
+    return timings
+
+
+def print_measured(study: Study, points: list[Point], measured: list[Timing]) -> None:
+    print(f"{study.kind} scaling of {Path(study.job).name}, measured on {points[0].hardware}")
+    print("ranks    k-points   seconds  efficiency  MB/rank  messages   MB sent  difference")
+    timings = {timing.ranks: f"{timing.seconds:9.2f} {timing.efficiency:11.0%}" for timing in measured}
+    for run in (point.run for point in points):
+        messages, size = (sum(stage[key] for stage in run.summary["traffic"].values()) for key in ("messages", "bytes"))
+        comparable = study.kind == "strong" and run is not points[0].run
+        difference = f"{largest_difference(points[0].run, run):.1e}" if comparable else "-"
+        print(
+            f"{run.ranks:5d} {run.kpoints:11d} {timings.get(run.ranks, 'oversubscribed'):>21} "
+            f"{run.rank_bytes / 1e6:8.0f} {messages:9d} {size / 1e6:9.2f} {difference:>11}"
+        )
+    if missing := sorted(set(study.ranks) - {point.run.ranks for point in points}):
+        print(f"not finished: {', '.join(map(str, missing))} ranks")
+
+
+def draw(title: str, runs: list[Run], measured: list[Timing], projected: list[Timing], network: Network) -> Figure:
+    figure = Figure(figsize=(13, 4.4), layout="constrained")
+    time, gain, memory = figure.subplots(1, 3)
+    for timings, style in ((measured, "o-"), (measured[-1:] + projected, "--")):
+        ranks = [timing.ranks for timing in timings]
+        time.plot(ranks, [timing.seconds for timing in timings], f"k{style}", label="total")
+        for number, stage in enumerate(measured[-1].stages):
+            seconds = [timing.stages.get(stage, 0.0) for timing in timings]
+            time.plot(ranks, seconds, style, color=f"C{number}", label=stage)
+        gain.plot(ranks, [100 * timing.efficiency for timing in timings], f"k{style}")
+    memory.plot([run.ranks for run in runs], [run.rank_bytes / 1e6 for run in runs], "ko-")
+    time.set(ylabel="wall time (s)", yscale="log")
+    gain.set(ylabel="efficiency (%)", ylim=(0, 110 * max(timing.efficiency for timing in measured + projected)))
+    memory.set(ylabel="peak memory per rank (MB)", ylim=(0, 1.1e-6 * max(run.rank_bytes for run in runs)))
+    for axes in (time, gain, memory):
+        axes.set_xscale("log", base=2)
+        axes.set_xlabel("ranks")
+        axes.xaxis.set_major_formatter("{x:g}")
+    handles = [*time.lines[: 1 + len(measured[-1].stages)]]
+    if projected:
+        handles.append(Line2D([], [], color="k", linestyle="--", label=f"projection for {network}, not measured"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 8), frameon=False)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def collect(folder: Path, network: Network) -> None:
+    study, points = Study.load(folder), measured_points(folder)
+    if not points:
+        raise MeasurementError(f"no point of the study in {folder} has finished")
+    runs = [point.run for point in points if not point.oversubscribed]
+    measured = measured_timings(runs)
+    print_measured(study, points, measured)
+    projected = projected_timings(runs, network, study.kind == "weak") if len(runs) > 1 else []
+    if len(runs) < 2:
+        print("\nno projection: it needs two or more numbers of ranks that were not oversubscribed")
+    if projected:
+        print(f"\nprojection for a network of {network}, not measured\nranks   seconds  efficiency")
+        for timing in projected:
+            print(f"{timing.ranks:5d} {timing.seconds:9.2f} {timing.efficiency:11.1%}")
+    if runs:
+        title = f"{study.kind.capitalize()} scaling of {Path(study.job).name}"
+        draw(title, runs, measured, projected, network).savefig(folder / "scaling.png", dpi=130)
+        print(f"\nfigure: {folder / 'scaling.png'}")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m scaling.collect", description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--latency", type=float, default=2.0, help="of the network, in µs (default: %(default)s)")
+    parser.add_argument("--bandwidth", type=float, default=10.0, help="per rank, in GB/s (default: %(default)s)")
+    options = parser.parse_args(arguments)
+    if not (options.latency >= 0 and options.bandwidth > 0):
+        parser.error("--latency cannot be negative, and --bandwidth must be positive")
+    try:
+        collect(options.folder, Network(options.latency * 1e-6, options.bandwidth * 1e9))
+    except MeasurementError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

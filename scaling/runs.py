@@ -1,0 +1,104 @@
+"""One timed run of the real command, through any launcher."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+MPIRUN = "mpirun -n {ranks}"
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
+SHARED_CORES = {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "UCX_TLS": "self,sm",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+"""For more ranks than cores on one machine: a waiting rank must give its core away."""
+
+
+class MeasurementError(Exception):
+    """Why something could not be measured, in words for the user."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """`seconds` is the wall time from the launch to the last rank's exit."""
+
+    seconds: float
+    summary: dict[str, Any]
+
+    @property
+    def ranks(self) -> int:
+        return int(self.summary["layout"]["ranks"])
+
+    @property
+    def kpoints(self) -> int:
+        return int(self.summary["kpoints"]["count"])
+
+    @property
+    def rank_bytes(self) -> float:
+        """The peak resident memory of the largest rank."""
+        return float(self.summary["layout"]["peak_memory"])
+
+    @property
+    def total_bytes(self) -> float:
+        """An upper bound: every rank counted as the largest, and shared libraries once for each."""
+        return self.ranks * self.rank_bytes
+
+    @property
+    def stages(self) -> dict[str, float]:
+        """Seconds that add up to the wall time. `launch` is the launcher, the imports, input and output."""
+        inside = {stage: seconds for stage, seconds in self.summary["timings"].items() if stage != "start"}
+        return {"launch": max(self.seconds - sum(inside.values()), 0.0), **inside}
+
+
+def python_on(ranks: int, launcher: str = MPIRUN) -> list[str]:
+    return [word.replace("{ranks}", str(ranks)) for word in shlex.split(launcher)] + [sys.executable]
+
+
+def timed(command: Sequence[str], folder: Path | None = None, **variables: str) -> tuple[float, str]:
+    """The wall time and the output of a command that must succeed."""
+    # The MPI wheel keeps its launcher beside Python, where an inactive venv hides it.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
+    environment = os.environ | ONE_THREAD | {"PATH": path} | variables
+    start = time.perf_counter()
+    try:
+        done = subprocess.run(
+            command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False
+        )
+    except OSError as error:
+        raise MeasurementError(f"cannot start {command[0]}: {error.strerror}") from None
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        last_words = "\n".join((done.stderr or done.stdout).splitlines()[-8:])
+        raise MeasurementError(f"status {done.returncode} from {shlex.join(command)}\n{last_words}")
+    return seconds, done.stdout
+
+
+def run_kubompi(
+    job: Path, overrides: Sequence[str], ranks: int, output: Path, launcher: str = MPIRUN, **variables: str
+) -> Run:
+    """`output` must be new or empty: resuming from a checkpoint would not time the job."""
+    settings = [f"--set={override}" for override in overrides]
+    command = [*python_on(ranks, launcher), "-m", "kubompi", str(job), "--output", str(output), *settings]
+    seconds, _ = timed(command, **variables)
+    run = Run(seconds, json.loads((output / "summary.json").read_text(encoding="utf-8")))
+    if run.ranks != ranks:
+        raise MeasurementError(f"'{launcher}' started a job of {run.ranks} ranks, not {ranks}")
+    return run
+
+
+def as_overrides(settings: Mapping[str, object]) -> list[str]:
+    return [f"{key}={json.dumps(value)}" for key, value in settings.items()]
+
+
+def grown_mesh(mesh: Sequence[int], factor: float) -> list[int]:
+    """About `factor` times the points. Every axis grows alike, which keeps the mesh's symmetry."""
+    return [round(divisions * factor ** (1 / len(mesh))) for divisions in mesh]

@@ -1,0 +1,85 @@
+"""Runs a job on several numbers of ranks, or writes the Slurm scripts that do.
+
+A strong study keeps the job. A weak one starts from the job's mesh, and adds k-points in step with the ranks.
+"""
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+
+from kubompi.errors import KubompiError
+from kubompi.job.load import load_job
+from kubompi.job.plan import Job
+from scaling.batch import write_batch_scripts
+from scaling.point import Study, measure
+from scaling.runs import MPIRUN, MeasurementError
+
+SRUN = "srun -n {ranks}"
+
+
+def plan_study(kind: str, job_file: Path, overrides: list[str], ranks: list[int], launcher: str) -> Study:
+    """Checks the job now, so that no allocation is spent on a typing error."""
+    if min(ranks) < 1:
+        raise MeasurementError("--ranks takes positive numbers")
+    if "{ranks}" not in launcher:
+        raise MeasurementError(f"--launcher must say where the number of ranks goes, as in '{MPIRUN}'")
+    try:
+        shlex.split(launcher)
+    except ValueError as error:
+        raise MeasurementError(f"--launcher: {error}") from None
+    job = load_job(job_file, overrides)
+    if not isinstance(job, Job):
+        raise MeasurementError(f"{job_file}: a study times one job, not a sweep. Add --set sweep=null")
+    if kind == "weak" and job.kmesh is None:
+        raise MeasurementError(f"{job_file}: a weak study needs a mesh to grow. Add --set kmesh=[...]")
+    mesh = list(job.kmesh) if kind == "weak" and job.kmesh else None
+    return Study(str(job_file.resolve()), overrides, sorted(set(ranks)), launcher, mesh)
+
+
+def _open_folder(study: Study, folder: Path) -> None:
+    if any(folder.glob("ranks-*.json")) and Study.load(folder) != study:
+        raise MeasurementError(f"{folder} holds the results of another study. Choose another --output")
+    folder.mkdir(parents=True, exist_ok=True)
+    study.save(folder)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m scaling.study", description=__doc__)
+    parser.add_argument("kind", choices=["strong", "weak"])
+    parser.add_argument("job", type=Path)
+    parser.add_argument("--ranks", type=int, nargs="+", required=True, metavar="N")
+    parser.add_argument("--output", type=Path, metavar="FOLDER", help="default: JOB-KIND.out")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the job")
+    parser.add_argument("--launcher", help=f"default: '{MPIRUN}', or '{SRUN}' with --slurm")
+    parser.add_argument("--slurm", action="store_true", help="write batch scripts instead of running")
+    parser.add_argument("--sbatch", action="append", default=[], metavar="OPTION", help="as in --sbatch=--time=20")
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    folder = (options.output or Path(f"{options.job.stem}-{options.kind}.out")).resolve()
+    in_batch = options.slurm or bool(options.sbatch)
+    try:
+        launcher = options.launcher or (SRUN if in_batch else MPIRUN)
+        study = plan_study(options.kind, options.job, options.set, options.ranks, launcher)
+        _open_folder(study, folder)
+    except (KubompiError, MeasurementError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    try:
+        if in_batch:
+            print(f"Submit with: {shlex.quote(str(write_batch_scripts(study, folder, options.sbatch)))}")
+        else:
+            for ranks in study.ranks:
+                measure(folder, ranks)
+    except MeasurementError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    print(f"Collect with: python -m scaling.collect {shlex.quote(str(folder))}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,11 +1,12 @@
-# Each target sets up what it needs, once, in VENV.
+# Each target sets up what it needs, once, in VENV. ARGS go to the target's command: make bench ARGS=--quick
 
 VENV ?= .venv
 PYTHON ?= python3
-RANKS ?= $(shell $(BIN)/python -c 'import os, psutil; print(min(psutil.cpu_count(logical=False) or 1, psutil.Process().cpu_affinity().__len__()))')
+RANKS ?= $$($(BIN)/python -c 'from scaling.machine import cores; print(cores())')
 
 BIN := $(abspath $(VENV))/bin
 STAMPS := $(VENV)/stamps
+WANNIERBERRI := $(VENV)/wannierberri
 export PATH := $(BIN):$(PATH)
 
 .PHONY: run test lint validate paper peers bench test-open-mpi setup installed
@@ -16,6 +17,29 @@ run: installed
 
 test: setup
 	$(BIN)/python -m pytest $(ARGS)
+
+validate: setup
+	$(BIN)/python -m pytest -m slow $(ARGS)
+
+lint: installed $(STAMPS)/test-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-open-mpi: installed
+	@command -v mpirun.openmpi >/dev/null || .ci/apt-install openmpi-bin
+	$(BIN)/python .ci/open_mpi.py
+
+paper: setup
+	$(BIN)/python -m scaling.paper $(ARGS)
+
+peers: installed
+	$(BIN)/python -m scaling.peers $(ARGS)
+
+bench: setup $(STAMPS)/wannierberri
+	@command -v postw90.x >/dev/null || .ci/apt-install wannier90
+	$(BIN)/python -m scaling.bench --wannierberri $(WANNIERBERRI)/bin/python $(ARGS)
 
 # Set-up
 
@@ -56,4 +80,10 @@ $(STAMPS)/test-tools: $(STAMPS)/wheels
 
 $(STAMPS)/petsc: | $(STAMPS)/test-tools
 	.ci/build-petsc $(VENV)
+	@touch $@
+
+# In a venv of its own, so that its many requirements cannot change ours.
+$(STAMPS)/wannierberri: | $(STAMPS)/venv
+	$(BIN)/python -m venv $(WANNIERBERRI)
+	$(WANNIERBERRI)/bin/python -m pip install --quiet wannierberri==26.11 numba pyfftw sympy fortio
 	@touch $@

@@ -67,7 +67,7 @@ def _converge(
 ) -> Medium | None:
     best, best_residual, best_step = None, np.inf, 0
     for step, (medium, residual) in enumerate(islice(iterate(system, comm, start, states), steps)):
-        monitor.progress("medium", step or 1)
+        monitor.progress("medium", step + 1)
         if residual < best_residual:
             best, best_residual, best_step = medium, residual, step
         at_rounding = best_residual < _GOOD_ENOUGH and step > best_step + 3

@@ -62,6 +62,7 @@ def compute(job: PathLike | Mapping[str, Any], *, comm: Any = None, output: Path
     """
     from kubompi.parallel.abort import abort_on_failure
     from kubompi.parallel.communicator import Communicator
+    from kubompi.pipeline.verification import require_passed
     from kubompi.sweep import run_task
 
     ranks, monitor = Communicator(comm), Monitor()
@@ -81,6 +82,7 @@ def compute(job: PathLike | Mapping[str, Any], *, comm: Any = None, output: Path
         ranks.on_root(lambda: None if output is None else _save(result, Path(output)))
     for warning in result.warnings if ranks.is_root else ():
         warnings.warn(warning, stacklevel=2)
+    require_passed(result)
     return result
 
 

@@ -74,13 +74,11 @@ class _PointMonitor(Monitor):
         super().__init__(whole.store)
         self._whole, self._name = whole, name
 
-    def warn(self, message: str) -> None:
-        super().warn(message)
-        self._whole.warn(message)
-
-    def note(self, message: str) -> None:
-        super().note(message)
-        self._whole.note(message)
+    def show(self, line: str) -> None:
+        if line.startswith("warning: "):
+            self._whole.warn(line.removeprefix("warning: "))
+        else:
+            self._whole.note(line)
 
     def progress(self, label: str, done: int, total: int | None = None) -> None:
         self._whole.progress(f"{self._name}, {label}", done, total)

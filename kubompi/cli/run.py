@@ -17,6 +17,7 @@ from kubompi.cli.streams import say, tell
 from kubompi.job.plan import Job, Sweep
 from kubompi.monitor import Monitor
 from kubompi.parallel.communicator import Communicator
+from kubompi.pipeline.verification import require_passed
 from kubompi.results.checkpoint import Checkpoint, open_checkpoint, remove_checkpoints
 from kubompi.results.folder import claim_folder, result_files, save_figures, save_result
 from kubompi.results.report import report_of
@@ -40,6 +41,7 @@ def _run(options: Namespace, comm: Communicator, stop: StopRequest) -> None:
             from kubompi.job.load import load_job
 
             task = load_job(options.job, overrides_of(options))
+            import_module("kubompi.results.hdf5")  # now, while the second rank is still busy
             cleanup.enter_context(claim_folder(folder, monitor))
             return task, open_checkpoint(folder, task, monitor)
 
@@ -49,6 +51,7 @@ def _run(options: Namespace, comm: Communicator, stop: StopRequest) -> None:
         result = run_task(task, comm, monitor)
         console.clear()
         _publish(result, options.job, folder, comm)
+    require_passed(result)
 
 
 def _publish(result: Result, job_file: Path, folder: Path, comm: Communicator) -> None:

@@ -1,7 +1,7 @@
 """Finished units of work on disk, so that a run can resume on any number of ranks.
 
     DIR/checkpoint/<digest of the origin>/origin.json           the format, the version, the job and its files
-    DIR/checkpoint/<digest of the origin>/<digest of a key>.npz  one unit
+    DIR/checkpoint/<digest of the origin>/<digest of a key>.npz  one unit: its key, its length and its arrays
 
 A unit can only be found by a run of the same origin. Each has a checksum, and a damaged one is computed again, so
 none needs to wait for the disk.
@@ -34,9 +34,10 @@ class Checkpoint(Store):
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.stop_flag = folder / "stop"
-        self._names = {path.name for path in folder.glob("*.npz")}
+        paths = sorted(folder.glob("*.npz"))
+        self._names = {path.name for path in paths if read_unit(path) is not None}
+        self.damaged = [path for path in paths if path.name not in self._names]
         self._has_saved = False
-        self._monitor: Monitor | None = None
         self._should_stop: Callable[[bool], bool] | None = None
 
     def __len__(self) -> int:
@@ -45,23 +46,14 @@ class Checkpoint(Store):
 
     def attach(self, monitor: Monitor, should_stop: Callable[[bool], bool] | None = None) -> None:
         """Become the monitor's store. `should_stop` is told whether this rank has saved anything yet."""
-        monitor.store, self._monitor, self._should_stop = self, monitor, should_stop
+        monitor.store, self._should_stop = self, should_stop
 
     def recall(self, key: str) -> Unit | None:
-        if (name := _file_name(key)) not in self._names:
-            return None
-        try:
-            stored_key, unit = read_unit(self.folder / name)
-        except Exception:  # damage can surface from zipfile, zlib or numpy's header parser, as almost anything
-            stored_key, unit = "", ()
-        if stored_key == key:
-            return unit
-        if self._monitor is not None:
-            self._monitor.warn(f"the checkpoint {self.folder / name} is damaged, so that part is computed again")
-        return None
+        name = _file_name(key)
+        return read_unit(self.folder / name) if name in self._names else None
 
     def keep(self, key: str, unit: Unit) -> None:
-        np.savez(image := io.BytesIO(), np.array(key), *unit)
+        np.savez(image := io.BytesIO(), np.array(key), np.array(len(unit)), *unit)
         with saving("a checkpoint", self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
             write_together({self.folder / _file_name(key): image.getvalue()}, durable=False)
@@ -71,12 +63,15 @@ class Checkpoint(Store):
         return self._should_stop is not None and self._should_stop(self._has_saved)
 
 
-def read_unit(path: Path) -> tuple[str, Unit]:
-    """The key and the arrays of one file, each read to its end so that its checksum is tested."""
-    with zipfile.ZipFile(path) as archive:
-        members = [archive.read(f"arr_{index}.npy") for index in range(len(archive.namelist()))]
-    key, *arrays = (np.load(io.BytesIO(member), allow_pickle=False) for member in members)
-    return str(key), tuple(arrays)
+def read_unit(path: Path) -> Unit | None:
+    """None if the file is damaged. Each array is read to its end, so that its checksum is tested."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [archive.read(f"arr_{index}.npy") for index in range(len(archive.namelist()))]
+        key, count, *arrays = (np.load(io.BytesIO(member), allow_pickle=False) for member in members)
+        return tuple(arrays) if _file_name(str(key)) == path.name and count == len(arrays) else None
+    except Exception:  # damage can surface from zipfile, zlib or numpy's header parser, as almost anything
+        return None
 
 
 def open_checkpoint(output: Path, task: Job | Sweep, monitor: Monitor) -> Checkpoint:
@@ -84,8 +79,11 @@ def open_checkpoint(output: Path, task: Job | Sweep, monitor: Monitor) -> Checkp
     origin = origin_of(task)
     text = json.dumps(origin, sort_keys=True)
     checkpoint = Checkpoint(output / "checkpoint" / _digest(text))
+    if damaged := checkpoint.damaged:
+        others = f" (and {len(damaged) - 1} more)" * (len(damaged) > 1)
+        monitor.note(f"the checkpoint {damaged[0]}{others} is damaged or cut short, so that work is done again")
     if len(checkpoint):
-        monitor.note(f"resuming from {len(checkpoint)} finished units of work in {checkpoint.folder.parent}")
+        monitor.note(f"resuming from {checkpoint.folder.parent}; finished units of work: {len(checkpoint)}")
     elif changes := _changes(checkpoint.folder.parent, origin):
         monitor.note(
             f"starting afresh: since the checkpoint in {output} was saved, {' and '.join(changes)} changed. "

@@ -34,7 +34,7 @@ def report_of(result: Result, title: str) -> str:
     if "sweep.key" in result:
         _sweep(sheet)
     else:
-        for section in (_metal, _localization, _modes, _field, _measurement, _optical, _others):
+        for section in (_metal, _localization, _modes, _field, _measurement, _optical, _verification, _others):
             section(sheet)
     _closing(sheet)
     return "\n".join(sheet.lines)
@@ -55,6 +55,7 @@ def _localization(sheet: Sheet) -> None:
     sheet.heading("Weak localization")
     sheet.value("scheme", "localization.scheme")
     sheet.value("rank of the vertex", "localization.rank")
+    sheet.value("dephasing time", "localization.dephasing_time")
     if "localization.correction" in result:
         sheet.table({"l_φ": _LENGTHS, "δσ": "localization.correction"})
     if "localization.fit.alpha" in result:
@@ -125,6 +126,21 @@ def _optical(sheet: Sheet) -> None:
         sheet.table({"ħω": "optical.photon_energies", "δσ": "optical.localization"}, at=longest)
 
 
+def _verification(sheet: Sheet) -> None:
+    result = sheet.result
+    if "verification.passed" not in result:
+        return
+    sheet.heading(f"Verification with PETSc and SLEPc: {'passed' if result['verification.passed'] else 'FAILED'}")
+    sheet.value("checked", "verification.checked")
+    keys = [key for key in result.entries if key.startswith("verification.")]
+    checks = [key.removesuffix(".difference") for key in keys if key.endswith(".difference")]
+    sheet.grid(
+        {"check": [check.removeprefix("verification.").replace("_", " ") for check in checks]}
+        | {name: [f"{result[f'{check}.{name}']:.1e}" for check in checks] for name in ("difference", "limit")}
+    )
+    sheet.shown.update(keys)
+
+
 def _others(sheet: Sheet) -> None:
     sheet.heading("Also")
     for key, entry in sheet.result.entries.items():
@@ -135,10 +151,17 @@ def _others(sheet: Sheet) -> None:
 def _sweep(sheet: Sheet) -> None:
     result = sheet.result
     swept = {result["sweep.key"]: "sweep.values"}
+    sheet.heading("Points without a result, for which the warnings give the cause")
+    for warning in result.warnings:
+        if warning.startswith("no result at "):
+            sheet.line(warning.partition(": ")[0])
     sheet.heading("Medium")
     sheet.table(swept | {"μ": "chemical_potential", "ħ/τ": "scattering_rate", "l": "mean_free_path"})
     sheet.heading("Conductivity")
     sheet.table(swept | {"Drude": "drude", "ladder": "ladder", "resistivity": "resistivity"})
+    if "seebeck" in result:
+        sheet.heading("Thermoelectric")
+        sheet.table(swept | {"Seebeck": "seebeck", "thermal conductivity": "thermal_conductivity"})
     if "localization.correction" in result:
         sheet.heading("Weak localization, at the last coherence length")
         sheet.table(swept | {"l_φ": _LENGTHS, "δσ": "localization.correction"}, at=np.s_[:, -1])

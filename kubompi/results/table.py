@@ -10,7 +10,15 @@ import numpy as np
 
 from kubompi.results.result import Result, components
 
-_LEFT_OUT = ("sweep.", "points.", "traffic.", "layout.", "localization.modes.", "localization.q_points")
+_LEFT_OUT = (
+    "sweep.",
+    "points.",
+    "traffic.",
+    "layout.",
+    "verification.",
+    "localization.modes.",
+    "localization.q_points",
+)
 _WIDEST = 64
 """An entry with more numbers than this at one point is a curve, and is left to summary.json."""
 

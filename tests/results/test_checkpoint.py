@@ -1,0 +1,109 @@
+"""What a checkpoint gives back, and to whom."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import JOBS, job_of, square_lattice
+
+from kubompi import InputError, read_result
+from kubompi.job.load import load_job
+from kubompi.monitor import Monitor, Store
+from kubompi.parallel.communicator import Communicator
+from kubompi.results import checkpoint
+from kubompi.results.checkpoint import Checkpoint, open_checkpoint, remove_checkpoints
+from kubompi.run import run_job
+
+STORED = Path(__file__).parent / "format_1"
+UNIT = (np.array(1.5), np.array([[1j, 2]]), np.zeros((0, 3), dtype=int))
+JOB = "model: {wannier90: graphene/graphene, dimensions: 2, spin_degeneracy: 2}\nelectrons: 2.1\nscattering_rate: 0.1\n"
+
+
+@pytest.fixture
+def reopen(tmp_path):
+    """Opens the folder, in which one unit is saved, for the job with some overrides. Gives the unit and the notes."""
+    shutil.copytree(JOBS / "materials/graphene", tmp_path / "graphene")
+    (tmp_path / "job.yaml").write_text(JOB)
+    open_checkpoint(tmp_path, load_job(tmp_path / "job.yaml"), Monitor()).keep("a/b 1", UNIT)
+
+    def run(*overrides):
+        store = open_checkpoint(tmp_path, load_job(tmp_path / "job.yaml", overrides), monitor := Monitor())
+        return store.recall("a/b 1"), " ".join(monitor.notes)
+
+    return run
+
+
+def test_comments_spelling_and_the_rank_layout_are_no_change(reopen, tmp_path):
+    (tmp_path / "job.yaml").write_text(f"# a comment\n{JOB}")
+    unit, notes = reopen("scattering_rate=100 meV", "parallel.q_groups=3")
+    np.testing.assert_equal(unit, UNIT)
+    assert "resuming" in notes
+
+
+def test_a_changed_job_model_or_version_is_noticed_and_destroys_nothing(reopen, tmp_path, monkeypatch):
+    def assert_afresh(change, *overrides):
+        unit, notes = reopen(*overrides)
+        assert unit is None
+        assert f"was saved, {change} changed" in notes
+
+    assert_afresh("the job", "electrons=2.2")
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "__version__", "99")
+        assert_afresh("the version of kubompi")
+    np.testing.assert_equal(reopen()[0], UNIT)
+    centres = tmp_path / "graphene/graphene_centres.xyz"
+    centres.write_text(centres.read_text() + "\n")
+    assert_afresh("a model file")
+
+
+def test_no_damage_gives_another_unit(reopen, tmp_path):
+    (path,) = tmp_path.glob("checkpoint/*/*.npz")
+    whole = path.read_bytes()
+    for place in range(0, len(whole), 3):
+        path.write_bytes(whole[:place])
+        assert Checkpoint(path.parent).damaged == [path]
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        if (unit := Checkpoint(path.parent).recall("a/b 1")) is not None:
+            np.testing.assert_equal(unit, UNIT)
+
+
+def test_a_newer_format_is_refused(reopen, tmp_path):
+    (origin,) = tmp_path.glob("checkpoint/*/origin.json")
+    origin.write_text(json.dumps({"format": 99}))
+    origin.parent.rename(origin.parent.with_name("newer"))
+    with pytest.raises(InputError, match=r"has format 99, .* upgrade kubompi"):
+        reopen()
+
+
+def test_removal_spares_a_users_files(reopen, tmp_path):
+    (tmp_path / "checkpoint/mine").touch()
+    remove_checkpoints(tmp_path)
+    assert [path.name for path in (tmp_path / "checkpoint").iterdir()] == ["mine"]
+
+
+def test_format_1_opens_whole():
+    (folder,) = (STORED / "checkpoint").iterdir()
+    store = Checkpoint(folder)
+    assert (len(store), store.damaged) == (1, [])
+    assert json.loads((folder / "origin.json").read_text())["format"] == 1
+    (energy, *_), self_energy_n, _ = store.recall("medium at 1 eV")
+    assert energy == 1.0
+    assert np.allclose(self_energy_n, read_result(STORED)["self_energy.matrices"].ravel())
+
+
+@pytest.mark.parametrize("keys", [{"kmesh": "auto"}, {"temperature": 300, "photon_energies": [0.1]}])
+def test_no_two_units_of_a_run_share_a_key(keys):
+    """A resumed run would take the one for the other."""
+    kept = {}
+
+    class Recorder(Store):
+        def keep(self, key, unit):
+            for ours, earlier in zip(unit, kept.setdefault(key, unit), strict=True):
+                np.testing.assert_allclose(ours, earlier, rtol=1e-9, atol=1e-12, err_msg=key)
+
+    job = {"model": square_lattice(), "electrons": 0.6, "impurities": [{"concentration": 0.02, "onsite": 3.0}]}
+    job |= {"kmesh": [32, 32], "accuracy": 0.05, "localization": {"coherence_lengths": 90, "magnetic_fields": 1}}
+    run_job(job_of(job | keys), Communicator(), Monitor(Recorder()))
+    assert len(kept) > 10

@@ -1,0 +1,61 @@
+"""The numbers behind the figures."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import solve, square_lattice
+
+from kubompi import read_result
+from kubompi.results.figures.band_path import Zone
+from kubompi.results.figures.curves import localization_figure, render_curves
+from kubompi.results.figures.momentum import spectral_function
+from kubompi.results.stack import stack_points
+from kubompi.units import CONDUCTANCE_QUANTUM
+
+JOB = {"model": square_lattice(0.5, 0.3), "chemical_potential": 0.7, "kmesh": [40, 40]}
+IMPURITIES = {"impurities": [{"concentration": 0.02, "onsite": 3.0}]}
+FCC = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0.0]])
+
+
+@pytest.mark.parametrize("scattering", [IMPURITIES, {"scattering_rate": 0.3}])
+def test_the_spectral_function_sums_to_the_density_of_states(scattering):
+    result = solve(JOB | scattering)
+    spectral = spectral_function(result, (0, 1), 2 * np.pi / 3.0 * np.arange(40) / 40)
+    assert 2 * spectral.mean() == pytest.approx(result["density_of_states"], rel=1e-8)
+
+
+def test_the_drawn_law_passes_through_the_two_points_that_it_was_fitted_to():
+    result = solve(JOB | IMPURITIES | {"localization": {"scheme": "bare", "coherence_lengths": [100, 400]}})
+    law = localization_figure(result).axes[0].lines[-1].get_ydata()
+    assert law[[0, -1]] * CONDUCTANCE_QUANTUM == pytest.approx(result["localization.correction"][:, 0, 0], rel=1e-9)
+
+
+def test_a_users_text_is_not_read_as_a_formula():
+    point = read_result(Path(__file__).parent / "format_1")
+    image = render_curves(stack_points("$\\key{$", ["$\\frac{$", "$a_$"], [point, point]), "svg")["sweep.svg"]
+    assert b"$\\frac{$" in image
+
+
+@pytest.mark.parametrize(
+    ("lattice", "route"),
+    [
+        (np.eye(2), "ΓXMΓ"),
+        ([[1, 0], [0.5, 0.75**0.5]], "ΓMKΓ"),
+        (np.eye(3), "ΓXMΓRX"),
+        (FCC, "ΓXWLΓK"),
+        ([[1, 2, 0], [0, 1, 0], [0, 0, 1]] @ FCC, "ΓXWLΓK"),
+        (2 * FCC - 1, "ΓHNΓPH"),
+        ([[1, 0], [0, 1.5]], ["Γ", "0\n1/2", "1/2\n1/2", "1/2\n0", "Γ"]),
+    ],
+)
+def test_the_path_visits_the_usual_points(lattice, route):
+    zone = Zone(2 * np.pi * np.linalg.inv(lattice).T)
+    assert list(zone.abscissa(zone.path())[1].values()) == list(route)
+
+
+def test_the_legs_of_the_fcc_path_have_their_textbook_lengths():
+    zone = Zone(np.linalg.inv(FCC / 2).T)
+    legs = [b - a for a, b in itertools.pairwise(zone.abscissa(zone.path())[1])]
+    assert legs == pytest.approx([1, 0.5, 0.5**0.5, 0.75**0.5, 1.125**0.5])

@@ -1,6 +1,8 @@
 """How much memory a rank may still take."""
 
 import os
+import resource
+import sys
 from pathlib import Path
 
 from kubompi.parallel.communicator import Communicator
@@ -21,6 +23,11 @@ def node_memory() -> float:
     if os.environ.get("SLURM_MEM_PER_NODE", "").isdigit() and int(os.environ["SLURM_MEM_PER_NODE"]):
         limits.append(2**20 * float(os.environ["SLURM_MEM_PER_NODE"]))
     return min(limits)
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def _cgroup_room() -> list[float]:

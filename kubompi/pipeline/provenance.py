@@ -2,12 +2,12 @@
 
 import json
 import platform
-import resource
 import sys
 
 import numpy as np
 
 from kubompi.parallel.communicator import mpi_library
+from kubompi.parallel.memory import peak_memory
 from kubompi.pipeline.context import Context
 from kubompi.results.result import Result
 
@@ -24,7 +24,7 @@ def record_provenance(context: Context, result: Result) -> None:
             result.add(f"impurities.{name}", getattr(job.disorder, name), unit, detail=True)
     result.add("layout.ranks", comm.size)
     result.add("layout.threads", comm.threads)
-    result.add("layout.peak_memory", max(comm.gather_all(_peak_bytes())), "bytes per rank")
+    result.add("layout.peak_memory", max(comm.gather_all(peak_memory())), "bytes per rank")
     for stage, messages in comm.traffic.messages.items():
         result.add(f"traffic.{stage}.messages", messages, "calls of rank 0")
         result.add(f"traffic.{stage}.bytes", comm.traffic.bytes[stage], "bytes")
@@ -33,7 +33,3 @@ def record_provenance(context: Context, result: Result) -> None:
     for name, version in versions.items():
         result.add(f"versions.{name}", version, detail=True)
     result.warnings, result.notes, result.timings = list(monitor.warnings), list(monitor.notes), dict(monitor.timings)
-
-
-def _peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -9,7 +9,7 @@ STAMPS := $(VENV)/stamps
 WANNIERBERRI := $(VENV)/wannierberri
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint validate paper peers bench test-open-mpi setup installed
+.PHONY: run test lint validate paper peers bench test-open-mpi setup installed wannier90
 .NOTPARALLEL:
 
 run: installed
@@ -18,7 +18,7 @@ run: installed
 test: setup
 	$(BIN)/python -m pytest $(ARGS)
 
-validate: setup
+validate: setup wannier90
 	$(BIN)/python -m pytest -m slow $(ARGS)
 
 lint: installed $(STAMPS)/test-tools
@@ -37,8 +37,7 @@ paper: setup
 peers: installed
 	$(BIN)/python -m scaling.peers $(ARGS)
 
-bench: setup $(STAMPS)/wannierberri
-	@command -v postw90.x >/dev/null || .ci/apt-install wannier90
+bench: setup wannier90 $(STAMPS)/wannierberri
 	$(BIN)/python -m scaling.bench --wannierberri $(WANNIERBERRI)/bin/python $(ARGS)
 
 # Set-up
@@ -81,6 +80,9 @@ $(STAMPS)/test-tools: $(STAMPS)/wheels
 $(STAMPS)/petsc: | $(STAMPS)/test-tools
 	.ci/build-petsc $(VENV)
 	@touch $@
+
+wannier90:
+	@command -v postw90.x >/dev/null || .ci/apt-install wannier90
 
 # In a venv of its own, so that its many requirements cannot change ours.
 $(STAMPS)/wannierberri: | $(STAMPS)/venv

@@ -88,7 +88,7 @@ def run_kubompi(
     """`output` must be new or empty: resuming from a checkpoint would not time the job."""
     settings = [f"--set={override}" for override in overrides]
     command = [*python_on(ranks, launcher), "-m", "kubompi", str(job), "--output", str(output), *settings]
-    seconds, _ = timed(command, **variables)
+    seconds, _ = timed(command, None, **variables)
     run = Run(seconds, json.loads((output / "summary.json").read_text(encoding="utf-8")))
     if run.ranks != ranks:
         raise MeasurementError(f"'{launcher}' started a job of {run.ranks} ranks, not {ranks}")

@@ -21,14 +21,20 @@ def write_batch_scripts(study: Study, folder: Path, sbatch_options: list[str]) -
             "#!/bin/sh",
             f"#SBATCH --job-name=kubompi-{study.kind}-{ranks}",
             f"#SBATCH --ntasks={ranks}",
-            f"#SBATCH --output={name}.log",
             "#SBATCH --exclusive",
             f"export PYTHONPATH={shlex.quote(str(ROOT))}${{PYTHONPATH:+:$PYTHONPATH}}",
             shlex.join(["exec", sys.executable, "-m", "scaling.point", str(folder), str(ranks)]),
         ]
         (folder / f"{name}.sbatch").write_text("\n".join(lines) + "\n")
-        submissions.append(shlex.join(["sbatch", *sbatch_options, f"{name}.sbatch"]))
+        log = _literal_pattern(folder / f"{name}.log")
+        submissions.append(shlex.join(["sbatch", f"--output={log}", *sbatch_options, f"{name}.sbatch"]))
     submit = folder / "submit.sh"
     submit.write_text("\n".join(submissions) + "\n")
     submit.chmod(0o755)
     return submit
+
+
+def _literal_pattern(path: Path) -> str:
+    """Slurm expands %j and its like anywhere in the path of a log, unless the path has a backslash."""
+    text = str(path)
+    return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")

@@ -16,6 +16,7 @@ from kubompi.cli.stopping import StopRequest
 from kubompi.cli.streams import say, tell
 from kubompi.job.plan import Job, Sweep
 from kubompi.monitor import Monitor
+from kubompi.parallel.allocator import keep_freed_memory
 from kubompi.parallel.communicator import Communicator
 from kubompi.pipeline.verification import require_passed
 from kubompi.results.checkpoint import Checkpoint, open_checkpoint, remove_checkpoints
@@ -26,6 +27,7 @@ from kubompi.sweep import run_task
 
 
 def main(options: Namespace, stop: StopRequest) -> int:
+    keep_freed_memory()
     return on_all_ranks(lambda comm: _run(options, comm, stop))
 
 

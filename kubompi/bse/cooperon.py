@@ -19,6 +19,7 @@ from kubompi.arrays import Complex, Real, adjoint
 from kubompi.kernels.small import invert, sandwich
 from kubompi.medium.green import Medium
 from kubompi.medium.system import System
+from kubompi.zone.hermitian_side import HermitianSide
 from kubompi.zone.points import Block
 from kubompi.zone.series import Series
 
@@ -55,7 +56,7 @@ class Cooperon:
     def system(self) -> System:
         return self.first.system
 
-    @property
+    @cached_property
     def slots(self) -> int:
         return 1 + self.system.model.dimensions * ("rung", "bare", "conserving").index(self.scheme)
 
@@ -108,6 +109,14 @@ class Cooperon:
     def _advanced_series(self) -> Series:
         own = self.second.inverse_green.adjoint()
         return self._series(own, [self.velocity_ar, self.velocity_ra], self.first.inverse_green)
+
+    @cached_property
+    def hermitian_sides(self) -> tuple[HermitianSide, HermitianSide]:
+        """The two sides as real numbers, at one energy only."""
+        velocities = [self.velocity_ra, self.velocity_ar][: self.slots // self.system.model.dimensions]
+        inverse_green, d = self.first.inverse_green, self.system.model.dimensions
+        backward = [self.velocity_ar, self.velocity_ra][: len(velocities)]
+        return HermitianSide(inverse_green, velocities, d), HermitianSide(inverse_green.adjoint(), backward, d)
 
     def _series(self, own: Series, velocities: list[Series], other: Series) -> Series:
         used = velocities[: self.slots // self.system.model.dimensions]

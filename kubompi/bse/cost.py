@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from kubompi.bse.convolution import KERNEL_BYTES
+from kubompi.bse.on_site import within_one_cell
 from kubompi.bse.pairs import PairPacking
 from kubompi.bse.reference import counts
 from kubompi.bse.sketch import OVERSAMPLING, active_orbitals
 from kubompi.medium.system import System
 
 GEMM_FLOPS = 25e9
-KERNEL_FLOPS = 12e9
-POINT_SECONDS = 3e-8
+KERNEL_FLOPS = 16e9
+POINT_SECONDS = 4e-8
 """Bookkeeping per k-point and pass."""
 LATENCY_SECONDS = 2e-3
 """What a pass costs however few points a rank has."""
@@ -62,14 +63,20 @@ def solver_cost(system: System, solver: str, scheme: str) -> SolverCost:
         if solver == "dense":
             return SolverCost(0.0, seconds, 0.0, 0.0, table_bytes + size)
         return SolverCost(seconds, solve_seconds, 0.0, size, table_bytes)
-    if solver == "projective":
-        rows, columns = points * len(active_orbitals(system.channels)) ** 2, rank + OVERSAMPLING
-        sides = 1 if system.scattering == "born" else 2
-        sums_seconds = green_seconds(system, slots) + rows * rank * terms * (8 * rank / GEMM_FLOPS + 2e-9)
-        setup_seconds = sides * rows * columns * (24 * columns / KERNEL_FLOPS + 2e-8)
-        return SolverCost(sums_seconds, solve_seconds, setup_seconds, 16 * rows * (columns + sides * rank), table_bytes)
-    packing = PairPacking(system.channels)
-    per_line = len(np.unique(packing.offsets[:, -1])) * packing.size / len(packing.offsets)
-    sums_seconds = green_seconds(system, slots) + 8 * points * terms * per_line / GEMM_FLOPS
-    kernel_bytes = 0 if scheme == "bare" else 3 * min(KERNEL_BYTES, 16 * terms * packing.size * points / 2**d)
-    return SolverCost(sums_seconds, solve_seconds, 0.0, 0.0, table_bytes + kernel_bytes)
+    packing, on_site = PairPacking(system.channels), within_one_cell(system.channels)
+    if on_site:
+        real_products = terms + 3 + 4 * d * (scheme != "bare")
+        sums_seconds = green_seconds(system, slots) / 2 + 2 * points * real_products * rank**2 / GEMM_FLOPS
+    else:
+        per_line = len(np.unique(packing.offsets[:, -1])) * packing.size / len(packing.offsets)
+        sums_seconds = green_seconds(system, slots) + 8 * points * terms * per_line / GEMM_FLOPS
+    if solver != "projective":
+        kernel_bytes = 0 if scheme == "bare" else 3 * min(KERNEL_BYTES, 16 * terms * packing.size * points / 2**d)
+        return SolverCost(sums_seconds, solve_seconds, 0.0, 0.0, table_bytes + kernel_bytes)
+    rows, columns = points * len(active_orbitals(system.channels)) ** 2, rank + OVERSAMPLING
+    sides = 1 if system.scattering == "born" else 2
+    setup_seconds = sides * rows * columns * (24 * columns / KERNEL_FLOPS + 3e-8)
+    if on_site:
+        return SolverCost(sums_seconds, solve_seconds, setup_seconds, 16 * rows * columns, table_bytes)
+    sums_seconds = green_seconds(system, slots) + rows * rank * terms * (8 * rank / GEMM_FLOPS + 2e-9)
+    return SolverCost(sums_seconds, solve_seconds, setup_seconds, 16 * rows * (columns + sides * rank), table_bytes)

@@ -1,14 +1,16 @@
 """The `projective` solver: Γ⁰ = P D⁰ Q†, with P and Q found by random projection and spread over the ranks by k.
 
-A pair sum is then Q† W P, where W is block diagonal with the blocks F₁(k) ⊗ F₂(q − k).
+A pair sum is then Q† W P, where W is block diagonal with the blocks F₁(k) ⊗ F₂(q − k). For an impurity
+within one cell, P and Q repeat one block of rows at every k, so W is summed over k first and they need not be kept.
 """
 
 from functools import partial
 
 import numpy as np
 
-from kubompi.arrays import Complex, Real
+from kubompi.arrays import Complex, Real, adjoint
 from kubompi.bse.cooperon import Cooperon, Side
+from kubompi.bse.on_site import is_on_site, on_site_sums
 from kubompi.bse.reduced import ReducedSolver
 from kubompi.bse.sketch import Sketch, active_orbitals
 from kubompi.bse.solver import significant
@@ -26,7 +28,7 @@ class ProjectiveSolver(ReducedSolver):
 
     def __init__(self, cooperon: Cooperon, comm: Communicator, world: Communicator | None = None) -> None:
         super().__init__(cooperon, comm)
-        self._slices = Sketch(cooperon, comm).slices(world or comm)
+        self._slices = Sketch(cooperon, comm, keep_rows=not is_on_site(cooperon)).slices(world or comm)
         self.bases = {side: part.basis for side, part in self._slices.items()}
         self._orbitals = active_orbitals(cooperon.system.channels)
         projection_nm = self.vertex(np.zeros((1, cooperon.system.model.dimensions)))[0][0]
@@ -35,9 +37,19 @@ class ProjectiveSolver(ReducedSolver):
 
     def wedge_sums(self, reduced_qx: Real, group: Group) -> Complex:
         cooperon = self.cooperon
+        if is_on_site(cooperon):
+            return self._projected(on_site_sums(cooperon, self.comm, reduced_qx, group))
         shape = (len(reduced_qx), cooperon.term_count, self.rank, self.rank)
         slots = cooperon.slots * min(len(reduced_qx), 4)
         return cooperon.system.zone_sum(self.comm, group, partial(self._block_sums, reduced_qx), shape, slots)
+
+    def _projected(self, total_qpnm: Complex) -> Complex:
+        """Q† (Σ_k W_k) P, for bases whose block of rows is the same at every k."""
+        terms = []
+        for name, product in self.cooperon.products.items():
+            bra, ket = (self._slices[side].basis.expansion_nr for side in (product.bra, product.ket))
+            terms.append(adjoint(bra) @ total_qpnm[:, self.cooperon.terms[name]] @ ket)
+        return np.concatenate(terms, axis=1)
 
     def _block_sums(self, reduced_qx: Real, block: Block) -> Complex:
         """Σ conj(bra[a, c]) F₁[a, b] F₂[c, d] ket[b, d]: F₁ goes onto the bra once, F₂ onto the ket for each q,

@@ -4,8 +4,8 @@
 columns span the ranges of all q together, and one basis serves the whole integral.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from kubompi.zone.series import distinct_rows
 OVERSAMPLING = 2
 """Few columns suffice, because the channels bound the rank exactly."""
 _SEED = 20200105
-_BLOCK_BYTES = 2**19
+_BLOCK_BYTES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ class Slice:
 
 
 class Sketch:
-    """Collective over `comm`, whose ranks hold all k-points between them."""
+    """Collective over `comm`, whose ranks hold all k-points between them. Without `keep_rows`, slices hold no rows."""
 
-    def __init__(self, cooperon: Cooperon, comm: Communicator) -> None:
-        self._cooperon, self._comm = cooperon, comm
+    def __init__(self, cooperon: Cooperon, comm: Communicator, keep_rows: bool = True) -> None:
+        self._cooperon, self._comm, self._keep_rows = cooperon, comm, keep_rows
         channels = cooperon.system.channels
         self.orbitals = active_orbitals(channels)
         self._pairs = len(self.orbitals) ** 2
@@ -50,13 +50,21 @@ class Sketch:
         first, second = (np.searchsorted(self.orbitals, x) for x in (channels.first_n, channels.second_n))
         self._pair_of = second * len(self.orbitals) + first
         self._columns = len(channels) + OVERSAMPLING
-        self._index_k = np.concatenate([np.zeros(0, dtype=np.int64), *(block.index_k for block in self._blocks())])
-        self._gram_nm = self._gram()
+        size = max(_BLOCK_BYTES // (16 * self._columns), 16 * self._columns) // self._pairs + 1
+        self._blocks = partial(cooperon.system.kpoints.blocks, comm, None, size)
+        indices, gram_dd = [np.zeros(0, dtype=np.int64)], np.zeros((len(self._deltas),) * 2, dtype=complex)
+        probe_dx = np.zeros((len(self._deltas), self._pairs * self._columns), dtype=complex)
+        for block in self._blocks():
+            indices.append(block.index_k)
+            weighted_dk = self._weighted_phases(block)
+            gram_dd += weighted_dk @ block.phases(-self._deltas)
+            probe_dx += weighted_dk @ self._random_rows(block)
+        self._index_k, self._probe_nc = np.concatenate(indices), self._in_channels(probe_dx)
+        self._gram_nm = self._gram(comm.sum(gram_dd))
 
     def slices(self, world: Communicator) -> dict[Side, Slice]:
         """P, and Q, which is the same object where Γ⁰ is Hermitian. Every group of `world` gets the same bases."""
-        cooperon = self._cooperon
-        probe_nc = self._overlap(self._random_rows(block) for block in self._blocks())
+        cooperon, probe_nc = self._cooperon, self._probe_nc
         q_cx = np.random.default_rng(_SEED).random((self._columns, cooperon.system.model.dimensions))
         forward_nc, backward_nc = np.empty((2, *probe_nc.shape), dtype=complex)
         for column, q in enumerate(q_cx):
@@ -70,43 +78,41 @@ class Sketch:
 
     def _orthonormal(self, coefficient_nc: Complex, world: Communicator, rank: int | None = None) -> Slice:
         """The basis of the columns of E† · coefficient."""
-        table = np.zeros((self._columns, len(self._deltas), self._pairs), dtype=complex)
-        table[:, self._delta_of, self._pair_of] = coefficient_nc.T
+        table = np.zeros((self._columns, self._pairs, len(self._deltas)), dtype=complex)
+        table[:, self._pair_of, self._delta_of] = coefficient_nc.T
 
         def product_rows(block: Block) -> Complex:
             phase_kd = np.sqrt(block.weight_k)[:, None] * block.phases(-self._deltas)
-            rows_ckp = phase_kd * table if len(self._deltas) == 1 else phase_kd @ table
-            return rows_ckp.reshape(self._columns, -1).T
+            table_xd = table.reshape(-1, len(self._deltas))
+            rows_xk = table_xd @ phase_kd.T if len(self._deltas) > 1 else table_xd * phase_kd.T
+            return rows_xk.reshape(self._columns, -1).T
 
         qr = TallSkinnyQR(self._comm, map(product_rows, self._blocks()), self._columns)
         # The right singular vectors do not depend on the tree of the QR, apart from phases: those are agreed on.
         values, right = world.broadcast(np.linalg.svd(qr.r, full_matrices=False)[1:])
         rank = rank or significant(values)
         left = _nearest_isometry(qr.r @ adjoint(right[:rank]) / values[:rank])
-        row_kpr, start = np.empty((len(self._index_k), self._pairs, rank), dtype=complex), 0
+        row_kpr, start = np.empty((len(self._index_k) * self._keep_rows, self._pairs, rank), dtype=complex), 0
+        overlap_dx = np.zeros((len(self._deltas), self._pairs * rank), dtype=complex)
         for block, rows in zip(self._blocks(), qr.times(left), strict=True):
-            part_kpr = row_kpr[start : start + len(block)]
-            np.divide(rows.reshape(part_kpr.shape), np.sqrt(block.weight_k)[:, None, None], out=part_kpr)
-            start += len(block)
-        parts = (row_kpr[np.searchsorted(self._index_k, block.index_k[0]) :][: len(block)] for block in self._blocks())
-        overlap_nr = self._overlap(parts)
+            scaled_rpk, root_k = rows.T.reshape(rank, self._pairs, -1), np.sqrt(block.weight_k)
+            overlap_rpd = scaled_rpk.reshape(-1, len(block)) @ (root_k[:, None] * block.phases(self._deltas))
+            overlap_dx += overlap_rpd.reshape(rank, self._pairs, -1).T.reshape(overlap_dx.shape)
+            if self._keep_rows:
+                np.multiply(scaled_rpk.T, 1 / root_k[:, None, None], out=row_kpr[start : start + len(block)])
+                start += len(block)
+        overlap_nr = self._in_channels(overlap_dx)
         shape = (len(row_kpr), len(self.orbitals), len(self.orbitals), rank)
         return Slice(
             self._index_k, row_kpr.reshape(shape), Basis(overlap_nr, np.linalg.solve(self._gram_nm, overlap_nr))
         )
 
-    def _blocks(self) -> Iterator[Block]:
-        size = max(_BLOCK_BYTES // (16 * self._columns), 16 * self._columns) // self._pairs + 1
-        return self._cooperon.system.kpoints.blocks(self._comm, None, size)
+    def _weighted_phases(self, block: Block) -> Complex:
+        return np.asarray(block.phases(self._deltas).T * block.weight_k)
 
-    def _overlap(self, rows: Iterator[Complex]) -> Complex:
-        """(channels, columns): ⟨E · rows⟩, given the rows (n_k, pairs, columns) of each block."""
-        total: Complex | float = 0.0
-        for block, row_kpc in zip(self._blocks(), rows, strict=True):
-            phase_dk = block.phases(self._deltas).T * block.weight_k
-            total = total + (phase_dk @ row_kpc.reshape(len(block), -1)).reshape(len(phase_dk), self._pairs, -1)
-        columns = max(self._comm.gather_all(np.shape(total)[-1:] or (0,)))[0]
-        total_dpc = self._comm.sum(total + np.zeros((len(self._deltas), self._pairs, columns), dtype=complex))
+    def _in_channels(self, local_dx: Complex) -> Complex:
+        """(channels, columns): ⟨E · rows⟩, from each rank's sum of the phases times its rows."""
+        total_dpc = self._comm.sum(local_dx).reshape(len(self._deltas), self._pairs, -1)
         return np.asarray(total_dpc[self._delta_of, self._pair_of])
 
     def _random_rows(self, block: Block) -> Complex:
@@ -117,16 +123,10 @@ class Sketch:
             generator = np.random.PCG64(_SEED).advance(int(run[0]) * words)
             runs.append(generator.random_raw(len(run) * words))
         random_kx: Real = np.concatenate(runs).view(np.int16).reshape(len(block), -1)[:, :numbers].astype(float)
-        return random_kx.view(complex).reshape(len(block), self._pairs, self._columns)
+        return random_kx.view(complex)
 
-    def _gram(self) -> Complex:
+    def _gram(self, gram_dd: Complex) -> Complex:
         """⟨E E†⟩ between the channels."""
-
-        def block_gram(block: Block) -> Complex:
-            phase_kd = block.phases(self._deltas)
-            return phase_kd.T * block.weight_k @ phase_kd.conj()
-
-        gram_dd = self._comm.accumulate(block_gram, self._blocks(), (len(self._deltas),) * 2)
         if self._comm.broadcast(np.linalg.eigvalsh(gram_dd)[0] < 1e-6):
             raise InputError(
                 "kmesh: the mesh's period is shorter than twice the impurity's extent, so a basis on the mesh cannot "

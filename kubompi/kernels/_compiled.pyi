@@ -4,7 +4,19 @@ from numpy.typing import NDArray
 from kubompi.arrays import Complex, Integer, Real
 
 def widest_lanes() -> int: ...
-def fourier_sum(lanes: int, box: Complex, phase: Complex, out: Complex) -> None: ...
+def fourier_sum(lanes: int, box: Real, phase: Complex, out: Real) -> None: ...
+def hermitian_side(
+    lanes: int,
+    box: Real,
+    phase: Complex,
+    size: int,
+    forward: int,
+    slot_terms: Integer,
+    weight: Real | None,
+    argument: Real | None,
+    skipped: NDArray[np.uint8],
+    out: Real,
+) -> None: ...
 def invert(lanes: int, matrices: Complex, argument: Real | None, skipped: NDArray[np.uint8]) -> None: ...
 def sandwich(
     lanes: int, left: Complex, left_adjoint: bool, middle: Complex, right: Complex, right_adjoint: bool

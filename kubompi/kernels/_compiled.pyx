@@ -10,8 +10,24 @@ cdef extern from "lanes.h" nogil:
         ptrdiff_t point_stride, slot_stride
         int adjoint
 
+    ctypedef struct Sum:
+        double *box
+        double *phase
+        ptrdiff_t terms[3]
+        ptrdiff_t width, count
+        double *out
+
+    ctypedef struct Side:
+        int size, slots, forward
+        int64_t *slot_terms
+        double *weight
+        double *argument
+        uint8_t *skipped
+        ptrdiff_t row_stride
+
     int c_widest_lanes "widest_lanes"()
-    int c_fourier_sum "fourier_sum"(int, const double *, const ptrdiff_t *, ptrdiff_t, const double *, ptrdiff_t, double *)
+    int c_fourier_sum "fourier_sum"(int, Sum)
+    int c_hermitian_side "hermitian_side"(int, Sum, Side)
     int c_invert "invert"(int, int, Stack, ptrdiff_t, double *, uint8_t *)
     int c_sandwich "sandwich"(int, int, Stack, Stack, Stack, ptrdiff_t, ptrdiff_t)
     int c_apply_to_basis "apply_to_basis"(int, int, Stack, ptrdiff_t, ptrdiff_t, const double *, ptrdiff_t, double *)
@@ -30,14 +46,35 @@ def widest_lanes():
     return c_widest_lanes()
 
 
-def fourier_sum(int lanes, double complex[:, :, :, ::1] box, double complex[:, ::1] phase, double complex[:, ::1] out):
-    cdef ptrdiff_t[3] terms = [box.shape[0], box.shape[1], box.shape[2]]
+cdef Sum as_sum(double[:, :, :, ::1] box, double complex[:, ::1] phase, double[:, ::1] out):
+    cdef Sum series
+    series.box, series.phase, series.out = &box[0, 0, 0, 0], <double *> &phase[0, 0], &out[0, 0]
+    series.terms = [box.shape[0], box.shape[1], box.shape[2]]
+    series.width, series.count = box.shape[3], phase.shape[0]
+    return series
+
+
+def fourier_sum(int lanes, box, phase, out):
+    cdef Sum series = as_sum(box, phase, out)
     cdef int failed
     with nogil:
-        failed = c_fourier_sum(
-            lanes, <double *> &box[0, 0, 0, 0], terms, 2 * box.shape[3], <double *> &phase[0, 0], phase.shape[0],
-            <double *> &out[0, 0],
-        )
+        failed = c_fourier_sum(lanes, series)
+    check(failed)
+
+
+def hermitian_side(
+    int lanes, box, phase, int size, int forward, int64_t[::1] slot_terms, double[::1] weight, double[::1] argument,
+    uint8_t[::1] skipped, out,
+):
+    cdef Sum series = as_sum(box, phase, out)
+    cdef Side side
+    cdef int failed
+    side.size, side.slots, side.forward, side.row_stride = size, slot_terms.shape[0], forward, out.shape[1]
+    side.slot_terms, side.skipped = &slot_terms[0], &skipped[0]
+    side.weight = NULL if weight is None else &weight[0]
+    side.argument = NULL if argument is None else &argument[0]
+    with nogil:
+        failed = c_hermitian_side(lanes, series, side)
     check(failed)
 
 

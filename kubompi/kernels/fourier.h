@@ -6,7 +6,9 @@ typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias)
 /* out[p] = Σ_m basis[m][p] rows[m] for `points` ≤ 4 points and `vectors` ≤ 3 vectors, held in registers. */
 INLINE void NAME(combine_tile)(const double *rows, ptrdiff_t terms, ptrdiff_t width, const double *basis,
                                double *out, const int points, const int vectors) {
-    vec sum[4][3] = {{{0}}};
+    vec sum[4][3];
+    for (int p = 0; p < points; p++)
+        for (int v = 0; v < vectors; v++) sum[p][v] = (vec){0};
     for (ptrdiff_t m = 0; m < terms; m++)
         for (int v = 0; v < vectors; v++) {
             vec row = *(const vec *)(rows + m * width + v * LANES);
@@ -19,7 +21,13 @@ INLINE void NAME(combine_tile)(const double *rows, ptrdiff_t terms, ptrdiff_t wi
 INLINE void NAME(combine_rows)(const double *rows, ptrdiff_t terms, ptrdiff_t width, const double *basis,
                                double *out, const int points) {
     ptrdiff_t c = 0;
-    for (; c + 3 * LANES <= width; c += 3 * LANES) NAME(combine_tile)(rows + c, terms, width, basis, out + c, points, 3);
+    if (width >= 3 * LANES) {
+        /* The last tile steps back to end with the row, which is quicker than a narrow one. */
+        for (; c < width; c += 3 * LANES) {
+            const ptrdiff_t at = c + 3 * LANES <= width ? c : width - 3 * LANES;
+            NAME(combine_tile)(rows + at, terms, width, basis, out + at, points, 3);
+        }
+    }
     for (; c + LANES <= width; c += LANES) NAME(combine_tile)(rows + c, terms, width, basis, out + c, points, 1);
     for (; c < width; c++)
         for (int p = 0; p < points; p++) {
@@ -63,34 +71,45 @@ INLINE int NAME(next_runs)(const double *phase, ptrdiff_t start, ptrdiff_t end, 
     return runs;
 }
 
-/* box is [terms[0]][terms[1]][terms[2]][width] and phase is [count][3] complex. Neighbours in the list that share
+/* Sums the first two axes, and calls `visit` for each line of points with the coefficients along the third.
+ * box is [terms[0]][terms[1]][terms[2]][width] and phase is [count][3] complex. Neighbours in the list that share
  * a plane or a line of k share its partial sum. Returns nonzero when out of memory. */
-KERNEL int NAME(fourier_sum)(const double *box, const ptrdiff_t *terms, ptrdiff_t width, const double *phase,
-                             ptrdiff_t count, double *out) {
-    const ptrdiff_t line_size = terms[2] * width, plane_size = terms[1] * line_size;
+KERNEL int NAME(walk_lines)(Sum sum, Visit *visit, void *work) {
+    const ptrdiff_t *terms = sum.terms, line_size = terms[2] * sum.width, plane_size = terms[1] * line_size;
     const int flat = terms[0] == 1;
-    double *lines = malloc(4 * sizeof(double) * (line_size + !flat * plane_size + terms[0] + terms[1] + terms[2]));
+    double *lines = malloc(4 * sizeof(double) * (line_size + !flat * plane_size + terms[0] + terms[1]));
     if (!lines) return 1;
     double *planes = lines + 4 * line_size, *basis = planes + 4 * !flat * plane_size;
     ptrdiff_t plane_at[5], line_at[5];
-    for (ptrdiff_t k = 0; k < count;) {
-        int plane_count = NAME(next_runs)(phase, k, count, plane_at);
-        if (!flat) NAME(sum_axis)(box, terms[0], plane_size, phase, plane_at, plane_count, basis, planes);
+    for (ptrdiff_t k = 0; k < sum.count;) {
+        int plane_count = NAME(next_runs)(sum.phase, k, sum.count, plane_at);
+        if (!flat) NAME(sum_axis)(sum.box, terms[0], plane_size, sum.phase, plane_at, plane_count, basis, planes);
         for (int plane = 0; plane < plane_count; plane++)
             while (k < plane_at[plane + 1]) {
-                int line_count = NAME(next_runs)(phase + 2, k, plane_at[plane + 1], line_at);
-                NAME(sum_axis)(flat ? box : planes + plane * plane_size, terms[1], line_size, phase + 2, line_at,
-                               line_count, basis, lines);
+                int line_count = NAME(next_runs)(sum.phase + 2, k, plane_at[plane + 1], line_at);
+                NAME(sum_axis)(flat ? sum.box : planes + plane * plane_size, terms[1], line_size, sum.phase + 2,
+                               line_at, line_count, basis, lines);
                 for (int line = 0; line < line_count; line++)
-                    while (k < line_at[line + 1]) {
-                        const ptrdiff_t at[4] = {k, k + 1, k + 2, k + 3}, left = line_at[line + 1] - k;
-                        const int points = left < 4 ? left : 4;
-                        NAME(sum_axis)(lines + line * line_size, terms[2], width, phase + 4, at, points, basis,
-                                       out + k * width);
-                        k += points;
-                    }
+                    visit(&sum, lines + line * line_size, line_at[line], line_at[line + 1], work);
+                k = line_at[line_count];
             }
     }
     free(lines);
     return 0;
+}
+
+KERNEL void NAME(sum_line)(const Sum *sum, const double *line, ptrdiff_t k, ptrdiff_t end, void *basis) {
+    for (; k < end; k += 4) {
+        const ptrdiff_t at[4] = {k, k + 1, k + 2, k + 3};
+        NAME(sum_axis)(line, sum->terms[2], sum->width, sum->phase + 4, at, end - k < 4 ? end - k : 4, basis,
+                       sum->out + k * sum->width);
+    }
+}
+
+/* out is [count][width]. */
+KERNEL int NAME(fourier_sum)(Sum sum) {
+    double *basis = malloc(4 * sizeof(double) * sum.terms[2]);
+    const int failed = !basis || NAME(walk_lines)(sum, NAME(sum_line), basis);
+    free(basis);
+    return failed;
 }

@@ -12,17 +12,38 @@ typedef struct {
     int adjoint;
 } Stack;
 
+/* A Fourier series with `width` real columns, and the `count` points at which it is wanted. */
+typedef struct {
+    const double *box, *phase;
+    ptrdiff_t terms[3], width, count;
+    double *out;
+} Sum;
+typedef void Visit(const Sum *sum, const double *line, ptrdiff_t start, ptrdiff_t end, void *work);
+
+/* What `hermitian_side` makes of a series; hermitian.py describes the fields. */
+typedef struct {
+    int size, slots, forward;
+    const int64_t *slot_terms;
+    const double *weight;
+    double *argument;
+    uint8_t *skipped;
+    ptrdiff_t row_stride;
+    void *scratch;
+} Side;
+
 #define JOIN(name, lanes) name##_##lanes
 #define WIDE(name, lanes) JOIN(name, lanes)
 #define NAME(name) WIDE(name, LANES)
 #define KERNEL static TARGET
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define vec NAME(vec)
+#define cvec NAME(cvec)
 
 #define LANES 2
 #define TARGET
 #include "fourier.h"
 #include "matrices.h"
+#include "hermitian.h"
 #undef LANES
 #undef TARGET
 
@@ -32,6 +53,7 @@ typedef struct {
 #define TARGET __attribute__((target("avx2,fma")))
 #include "fourier.h"
 #include "matrices.h"
+#include "hermitian.h"
 #undef LANES
 #undef TARGET
 
@@ -39,6 +61,7 @@ typedef struct {
 #define TARGET __attribute__((target("avx512f,fma")))
 #include "fourier.h"
 #include "matrices.h"
+#include "hermitian.h"
 #undef LANES
 #undef TARGET
 
@@ -57,6 +80,7 @@ static int widest_lanes(void) { return 2; }
 #endif
 
 #define fourier_sum(...) DISPATCH(fourier_sum, __VA_ARGS__)
+#define hermitian_side(...) DISPATCH(hermitian_side, __VA_ARGS__)
 #define invert(...) DISPATCH(invert, __VA_ARGS__)
 #define sandwich(...) DISPATCH(sandwich, __VA_ARGS__)
 #define apply_to_basis(...) DISPATCH(apply_to_basis, __VA_ARGS__)

@@ -1,7 +1,6 @@
 /* Small complex matrices, one k-point per vector lane. Included by lanes.h once per vector width.
  * Kernels that return int return nonzero when out of memory. */
 
-#define cvec NAME(cvec)
 typedef struct { vec re, im; } cvec;
 
 /* Fixed sizes let the compiler unroll the loops of the commonest models. */
@@ -17,6 +16,7 @@ typedef struct { vec re, im; } cvec;
     }
 /* Beyond this squared ratio of a column's element to its pivot, elimination without pivoting loses digits. */
 #define MAX_GROWTH 1e8
+#define UNROLLED _Pragma("GCC unroll 3")
 #endif
 
 INLINE cvec NAME(times)(cvec x, cvec y) { return (cvec){x.re * y.re - x.im * y.im, x.re * y.im + x.im * y.re}; }
@@ -51,7 +51,8 @@ INLINE void NAME(multiply)(const int n, const cvec *restrict x, const cvec *rest
     for (int a = 0; a < n; a++) {
         int b = 0;
         for (; b + 3 <= n; b += 3) {
-            cvec sum[3] = {{{0}}};
+            const cvec zero = {{0}};
+            cvec sum[3] = {zero, zero, zero};
             for (int c = 0; c < n; c++)
                 for (int j = 0; j < 3; j++) NAME(add_product)(sum + j, x[a * n + c], y[c * n + b + j]);
             for (int j = 0; j < 3; j++) product[a * n + b + j] = sum[j];
@@ -77,30 +78,36 @@ INLINE double NAME(total_argument)(const int n, const cvec *pivots, int lane) {
     return half_turns * M_PI + atan2(im, re);
 }
 
+/* Gauss-Jordan in place. Returns whether every lane could do without pivoting. */
+INLINE int NAME(eliminate)(const int n, cvec *restrict m, cvec *restrict pivots) {
+    vec growth = {0};
+    UNROLLED for (int p = 0; p < n; p++) {
+        const cvec pivot = pivots[p] = m[p * n + p];
+        const vec scale = 1 / (pivot.re * pivot.re + pivot.im * pivot.im);
+        const cvec inverse = {pivot.re * scale, -pivot.im * scale};
+        m[p * n + p] = (cvec){(vec){0} + 1, {0}};
+        for (int b = 0; b < n; b++) m[p * n + b] = NAME(times)(m[p * n + b], inverse);
+        growth += 0 * scale; /* a zero pivot makes this NaN */
+        UNROLLED for (int a = 0; a < n; a++) {
+            if (a == p) continue;
+            const cvec factor = {-m[a * n + p].re, -m[a * n + p].im};
+            if (a > p) growth += (factor.re * factor.re + factor.im * factor.im) * scale;
+            m[a * n + p] = (cvec){{0}};
+            for (int b = 0; b < n; b++) NAME(add_product)(m + a * n + b, factor, m[p * n + b]);
+        }
+    }
+    int stable = 1;
+    for (int l = 0; l < LANES; l++) stable &= growth[l] < MAX_GROWTH;
+    return stable;
+}
+
 INLINE void NAME(invert_sized)(const int n, Stack stack, ptrdiff_t count, double *argument, uint8_t *skipped, cvec *m) {
     cvec *pivots = m + n * n;
     double *lane[LANES];
     for (ptrdiff_t k = 0; k < count; k += LANES) {
         NAME(locate)(stack, k, count, 0, lane);
         NAME(load)(n, lane, 0, m);
-        vec growth = {0};
-        for (int p = 0; p < n; p++) {
-            const cvec pivot = pivots[p] = m[p * n + p];
-            const vec scale = 1 / (pivot.re * pivot.re + pivot.im * pivot.im);
-            const cvec inverse = {pivot.re * scale, -pivot.im * scale};
-            m[p * n + p] = (cvec){(vec){0} + 1, {0}};
-            for (int b = 0; b < n; b++) m[p * n + b] = NAME(times)(m[p * n + b], inverse);
-            growth += 0 * scale; /* a zero pivot makes this NaN */
-            for (int a = 0; a < n; a++) {
-                if (a == p) continue;
-                const cvec factor = {-m[a * n + p].re, -m[a * n + p].im};
-                if (a > p) growth += (factor.re * factor.re + factor.im * factor.im) * scale;
-                m[a * n + p] = (cvec){{0}};
-                for (int b = 0; b < n; b++) NAME(add_product)(m + a * n + b, factor, m[p * n + b]);
-            }
-        }
-        int stable = 1;
-        for (int l = 0; l < LANES; l++) stable &= growth[l] < MAX_GROWTH;
+        const int stable = NAME(eliminate)(n, m, pivots);
         if (stable) NAME(store)(n, lane, m);
         for (int l = 0; l < LANES && k + l < count; l++) {
             skipped[k + l] = !stable;
@@ -109,7 +116,7 @@ INLINE void NAME(invert_sized)(const int n, Stack stack, ptrdiff_t count, double
     }
 }
 
-/* Gauss-Jordan in place, without pivoting. A matrix that needs pivoting is left as it was, and marked. */
+/* In place. A matrix that needs pivoting is left as it was, and marked. */
 KERNEL int NAME(invert)(int n, Stack stack, ptrdiff_t count, double *argument, uint8_t *skipped) {
     cvec *work = aligned_alloc(sizeof(cvec), sizeof(cvec) * n * (n + 1));
     if (!work) return 1;
@@ -188,5 +195,3 @@ KERNEL int NAME(apply_to_basis)(int n, Stack stack, ptrdiff_t count, ptrdiff_t s
     free(turned);
     return 0;
 }
-
-#undef cvec

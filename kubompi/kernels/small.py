@@ -1,5 +1,7 @@
 """Operations on one small matrix per k-point. They release the GIL, and use the widest vectors of this processor."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,11 +11,11 @@ from kubompi.kernels import _compiled
 LANES = _compiled.widest_lanes()
 
 
-def fourier_sum(box: Complex, phase_kx: Complex) -> Complex:
+def fourier_sum(box: NDArray[Any], phase_kx: Complex) -> NDArray[Any]:
     """Σ_{uvw} b_u(k₁) b_v(k₂) b_w(k₃) box[u, v, w], with the basis b = 1, cos k, sin k, cos 2k, …
 
     Args:
-        box: (n₁, n₂, n₃, n_c), each n odd.
+        box: (n₁, n₂, n₃, n_c), real or complex, each n odd.
         phase_kx: (n_k, 3), e^{ik} along each axis. Sorted points cost least.
 
     Returns:
@@ -21,8 +23,8 @@ def fourier_sum(box: Complex, phase_kx: Complex) -> Complex:
     """
     if phase_kx.shape[1] != 3 or not all(terms % 2 for terms in box.shape[:3]):
         raise ValueError("fourier_sum needs three phases per point, and an odd number of terms per axis")
-    out_kc = np.empty((len(phase_kx), box.shape[3]), dtype=complex)
-    _compiled.fourier_sum(LANES, box, np.ascontiguousarray(phase_kx), out_kc)
+    out_kc = np.empty((len(phase_kx), box.shape[3]), dtype=box.dtype)
+    _compiled.fourier_sum(LANES, box.view(float), np.ascontiguousarray(phase_kx), out_kc.view(float))
     return out_kc
 
 

@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from kubompi.arrays import Complex, adjoint
-from kubompi.kernels.small import eigenvalue_argument, invert
+from kubompi.kernels.hermitian import unpack
+from kubompi.kernels.small import eigenvalue_argument
 from kubompi.medium.system import System
 from kubompi.monitor import Unit
 from kubompi.parallel.communicator import Communicator
-from kubompi.zone.moments import Moments
+from kubompi.zone.hermitian_side import HermitianSide
 from kubompi.zone.points import Block
 from kubompi.zone.series import Series, distinct_rows
 
@@ -122,18 +123,19 @@ def damping(system: System, self_energy_n: Complex) -> float:
 def evaluate_medium(system: System, comm: Communicator, energy: float, self_energy_n: Complex) -> Medium:
     """The medium that a given Σ makes, self-consistent or not."""
     channels, orbitals = system.channels, system.model.orbitals
-    inverse_green = system.inverse_green(energy, self_energy_n)
+    side = HermitianSide(system.inverse_green(energy, self_energy_n))
     deltas, where = distinct_rows(np.pad(channels.delta_nx, [(0, 1), (0, 0)]))
 
     def block_sums(block: Block) -> Complex:
-        green_kab, argument_k = inverse_green(block), np.empty(len(block))
-        invert(green_kab, argument_k)
-        weight_k1 = block.weight_k[:, None].astype(complex)
-        moments = Moments(block, deltas).of_product(weight_k1, green_kab.reshape(len(block), -1))
-        return np.append(moments, block.weight_k @ (orbitals - argument_k / np.pi))
+        argument_k = np.empty(len(block))
+        green_xk = side(block, argument_k=argument_k).reshape(-1, len(block))
+        weighted_kR = np.multiply(block.phases(deltas), block.weight_k[:, None], order="C")
+        moment_xR = (green_xk @ weighted_kR.view(float)).view(complex)
+        return np.append(moment_xR.T, block.weight_k @ (orbitals - argument_k / np.pi))
 
-    sums = system.zone_sum(comm, system.group, block_sums, (len(deltas) * orbitals**2 + 1,), slots=2)
-    green_Rab = sums[:-1].reshape(len(deltas), orbitals, orbitals)
+    sums = system.zone_sum(comm, system.group, block_sums, (2 * len(deltas) * orbitals**2 + 1,), slots=1)
+    part_Rsab = unpack(sums[:-1].reshape(len(deltas), 2, orbitals, orbitals))
+    green_Rab = part_Rsab[:, 0] + 1j * part_Rsab[:, 1]
     green_n = system.operator_average @ green_Rab[where[:-1], channels.first_n, channels.second_n]
     density_of_states = -np.trace(green_Rab[where[-1]]).imag / np.pi
     return Medium(system, energy, self_energy_n, green_n, float(density_of_states), float(sums[-1].real))

@@ -33,7 +33,7 @@ _APART = 26.0
 
 
 def top_field(diffusion: Diffusion, coherence_lengths: Real, strongest: float) -> float:
-    """The ladder starts above the strongest field, where its window holds all that varies on the scales 1/l_φ and 1/l."""
+    """Above the strongest field, and so strong that its window holds all that varies on the scales 1/l_φ and 1/l."""
     wanted = min(
         max(0.4 / coherence_lengths.min() ** 2, 0.05 / diffusion.mean_free_path**2), diffusion.zone_radius**2 / 50
     )
@@ -123,7 +123,7 @@ class FieldProblem:
         window: LevelWindow | None = None,
         hole: Callable[[Real], Real] | None = None,
     ) -> Ladder:
-        """Unless a window is given, the levels double until the error is within the tolerance, or they cost too much."""
+        """Unless a window is given, the levels double until the error is within the tolerance or they cost too much."""
         field_j = top / 2.0 ** np.arange(math.ceil(math.log2(top / weakest) - 1e-9) + 1)
         subspace_nr, rank_error = self._subspace(label, centre, top)
         rank = self.solver.rank if subspace_nr is None else subspace_nr.shape[1]

@@ -1,7 +1,8 @@
 """k-points as a weighted set that is walked in blocks. No rank ever holds the whole set."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -33,8 +34,19 @@ class Block:
     def partners(self, q_x: Real) -> "Block":
         """The points q − k, for a reduced q."""
         phase_x = np.ones(3, dtype=complex)
-        phase_x[-len(q_x) :] = np.exp(2j * np.pi * np.linalg.solve(self.frame.T, q_x))
-        return replace(self, phase_kx=phase_x * self.phase_kx.conj())
+        phase_x[-len(q_x) :] = np.exp(2j * np.pi * q_x @ self._inverse_frame)
+        phase_kx = np.empty_like(self.phase_kx)
+        for axis, phase in enumerate(phase_x):
+            np.multiply(self._conjugate_xk[axis], phase, out=phase_kx[:, axis])
+        return Block(self.frame, phase_kx, self.weight_k, self.index_k)
+
+    @cached_property
+    def _inverse_frame(self) -> Real:
+        return np.asarray(np.rint(np.linalg.inv(self.frame)))
+
+    @cached_property
+    def _conjugate_xk(self) -> Complex:
+        return np.conjugate(self.phase_kx.T, order="C")
 
     def in_frame(self, cells: Integer) -> Integer:
         """(n_R, 3): the cells in the coordinates that match `phase_kx`."""

@@ -60,11 +60,12 @@ class Series:
         """(n_k, ...): a new array of the values at the block's points."""
         key = block.frame.tobytes()
         if (latest := self._latest)[0] != key:
-            latest = self._latest = (key, self._box(block.in_frame(self.cells)))
+            latest = self._latest = (key, self.box(block))
         return fourier_sum(latest[1], block.phase_kx).reshape(len(block), *self.coefficients.shape[1:])
 
-    def _box(self, cells: Integer) -> Complex:
-        """The coefficients of 1, cos k, sin k, cos 2k, … along each axis; a real basis halves the work of the sum."""
+    def box(self, block: Block) -> Complex:
+        """The coefficients of 1, cos k, sin k, cos 2k, … along each axis of a block: a real basis halves the work."""
+        cells = block.in_frame(self.cells)
         reach = np.abs(cells).max(axis=0, initial=0)
         shape = tuple(2 * reach + 1)
         where = np.ravel_multi_index(tuple((cells + reach).T), shape)

@@ -13,7 +13,7 @@ export PATH := $(BIN):$(PATH)
 .NOTPARALLEL:
 
 run: installed
-	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m kubompi jobs/fcc_pb.yaml
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m kubompi jobs/fcc_pb.yaml $(ARGS)
 
 test: setup
 	$(BIN)/python -m pytest $(ARGS)

@@ -56,4 +56,4 @@ def _cost(bench: Bench, job: Path, mesh: list[int], solver: str) -> tuple[Run, f
     assert run.kpoints == math.prod(mesh)
     unit = fft_unit(tuple(mesh), loaded(job, {}).model.orbitals)
     units = run.seconds * run.ranks / unit
-    return run, units, f"{units:.0f} U ({run.seconds:.1f} s × {run.ranks} ranks; U = {unit:.3f} s)"
+    return run, units, f"{units:.0f} U ({run.seconds:.1f} s × {run.ranks} ranks; U = {unit:.3g} s)"

@@ -2,14 +2,14 @@
 
 VENV ?= .venv
 PYTHON ?= python3
-RANKS ?= $$($(BIN)/python -c 'from scaling.machine import cores; print(cores())')
+RANKS ?= $(shell $(BIN)/python -c 'from scaling.machine import cores; print(cores())')
 
 BIN := $(abspath $(VENV))/bin
 STAMPS := $(VENV)/stamps
 WANNIERBERRI := $(VENV)/wannierberri
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint validate paper peers bench test-open-mpi setup installed wannier90
+.PHONY: run test lint validate paper peers bench test-open-mpi setup installed compiler wannier90
 .NOTPARALLEL:
 
 run: installed
@@ -51,10 +51,22 @@ KERNELS := kubompi/kernels/_compiled$(shell $(or $(wildcard $(BIN)/python),$(PYT
 
 setup: installed $(STAMPS)/test-tools $(STAMPS)/petsc
 
-# Not stamped, because another checkout may have used this venv since.
-installed: $(STAMPS)/wheels $(KERNELS)
+# Not stamped, because another checkout may have used this venv since. Installing builds the kernels too, so their
+# age is looked at only afterwards.
+installed: $(STAMPS)/wheels compiler
 	@$(BIN)/python -I -c 'import os, kubompi; assert os.path.samefile(kubompi.__path__[0], "kubompi")' 2>/dev/null || \
-		$(PIP_INSTALL) --no-deps --no-build-isolation --editable .
+		{ echo "Compiling the kernels, and linking this checkout into $(VENV)"; \
+		$(PIP_INSTALL) --quiet --no-deps --no-build-isolation --editable .; }
+	@$(MAKE) --silent --no-print-directory $(KERNELS)
+
+$(KERNELS): setup.py $(wildcard kubompi/kernels/*.pyx kubompi/kernels/*.h)
+	@echo "Compiling the kernels"
+	$(BIN)/python setup.py --quiet build_ext --inplace --force
+
+compiler: $(STAMPS)/venv
+	@command -v cc >/dev/null || .ci/apt-install gcc libc6-dev
+	@test -f "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" || \
+		.ci/apt-install python3-dev
 
 $(STAMPS)/venv:
 	@test -x $(BIN)/pip || $(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/apt-install python3-venv
@@ -65,12 +77,6 @@ $(STAMPS)/wheels: setup.cfg .ci/constraints.txt | $(STAMPS)/venv
 	@echo "Installing the requirements into $(VENV)"
 	@$(REQUIREMENTS) mpich | $(PIP_INSTALL) --only-binary :all: --requirement /dev/stdin pip setuptools wheel cython
 	@touch $@
-
-$(KERNELS): setup.py $(wildcard kubompi/kernels/*.pyx kubompi/kernels/*.h) | $(STAMPS)/wheels
-	@command -v cc >/dev/null || .ci/apt-install gcc libc6-dev
-	@test -f "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" || \
-		.ci/apt-install python3-dev
-	$(BIN)/python setup.py --quiet build_ext --inplace --force
 
 $(STAMPS)/test-tools: $(STAMPS)/wheels
 	@echo "Installing the test tools into $(VENV)"

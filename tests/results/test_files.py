@@ -3,13 +3,15 @@
 import csv
 import io
 import json
+import re
 import shutil
+from fnmatch import fnmatch
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import leaves
+from helpers import ROOT, leaves
 
 from kubompi import InputError, read_result
 from kubompi.results.folder import result_files, save_result
@@ -114,3 +116,12 @@ def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(InputError, match="a damaged one"):
         read_result(path)
+
+
+def test_the_manual_has_every_key_of_a_full_result():
+    listed = re.findall(r"`([\w.*]+)`", (ROOT / "docs" / "outputs.md").read_text(encoding="utf-8"))
+    patterns = [re.sub("STAGE|CHECK", "*", name) for name in listed]
+    patterns += [f"localization.{pattern}" for pattern in patterns]
+    assert [
+        key for key in read_result(STORED).entries if not any(fnmatch(key, name) for name in patterns if name[0] != "*")
+    ] == []

@@ -1,0 +1,144 @@
+"""The time of a job, from the real calculation on a few of its k-points.
+
+A mesh that is s times coarser resolves a mean free path that is s times shorter. With s times the impurities, and
+every length scaled alike, the adaptive integrals over q take about the same steps as those of the job itself. Two
+such rehearsals give the time as a fixed part and a part for each k-point, on this machine and with these libraries.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kubompi.errors import KubompiError
+from kubompi.job.plan import Job, Localization
+from kubompi.medium.system import System
+from kubompi.monitor import Monitor, Store
+from kubompi.parallel.memory import peak_memory
+from kubompi.pipeline.adapted_sampling import AdaptedSampling
+from kubompi.pipeline.auto_mesh import Survey
+from kubompi.pipeline.calculation import calculate
+from kubompi.pipeline.context import Context
+from kubompi.pipeline.sampling import MeshSampling
+from kubompi.zone.mesh import Mesh
+
+Sampling = MeshSampling | AdaptedSampling
+
+_LEAST_SAVING = 4.0
+_STEP = 4.0
+"""Ratios of k-points: of the job to its largest rehearsal, and of each rehearsal to the one before."""
+_FEWEST_DIVISIONS = {2: 16, 3: 8}
+_ENOUGH_SECONDS = 0.8
+_LONG_SECONDS = 4.0
+_MOST_SECONDS = 30.0
+_TYPICAL_COHERENCE = 30.0
+"""In mean free paths: stands in for an l_φ that the job derives."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """Attributes:
+    share: its k-points, as a share of the job's.
+    seconds: processor time, which other work on the machine hardly changes.
+    added_bytes: by how much it raised the peak memory of this process.
+    """
+
+    job: Job
+    system: System
+    share: float
+    seconds: float
+    added_bytes: float
+
+
+def rehearse(context: Context, crystal: System, found: Survey, sampling: Sampling) -> list[Rehearsal]:
+    """Ever larger ones, until one takes long enough to tell. Empty if even the smallest fails or takes too long."""
+    rehearsals: list[Rehearsal] = []
+    for factor in _factors(crystal, found, sampling):
+        job, small, share = _miniature(context.job, crystal, found, sampling, factor)
+        rehearsal = _timed(replace(context, job=job), small, share)
+        if rehearsal is not None and not rehearsals and rehearsal.seconds < _LONG_SECONDS / 2:
+            again = _timed(replace(context, job=job), small, share)  # without the time of first imports
+            rehearsal = replace(rehearsal, seconds=(again or rehearsal).seconds)
+        if rehearsal is None:
+            if rehearsals or time.process_time() > _MOST_SECONDS:
+                break
+            continue
+        rehearsals.append(rehearsal)
+        if rehearsal.seconds > (_ENOUGH_SECONDS if len(rehearsals) > 1 else _LONG_SECONDS):
+            break
+    return rehearsals
+
+
+def _factors(crystal: System, found: Survey, sampling: Sampling) -> list[float]:
+    """By how much to coarsen each axis, from the most."""
+    d = crystal.model.dimensions
+    if isinstance(sampling, AdaptedSampling):
+        axes, most = d - 1, sampling.resolution.lines / _FEWEST_DIVISIONS[d]
+    else:
+        cells_per_path = found.diffusion.mean_free_path / crystal.model.volume ** (1 / d)
+        axes, most = d, min(cells_per_path, sampling.system.kpoints.count ** (1 / d) / _FEWEST_DIVISIONS[d])
+    steps = math.floor(math.log(most**axes / _LEAST_SAVING, _STEP))
+    return [(_LEAST_SAVING * _STEP**step) ** (1 / axes) for step in range(steps, -1, -1)] or [max(most, 1.0)]
+
+
+def _miniature(
+    job: Job, crystal: System, found: Survey, sampling: Sampling, factor: float
+) -> tuple[Job, Sampling, float]:
+    """The job and the k-points of a rehearsal, and the share that these are of the job's own."""
+    path = found.diffusion.mean_free_path
+    if isinstance(sampling, AdaptedSampling):  # such points follow the Fermi surface, whatever its width
+        lines = math.ceil(sampling.resolution.lines / factor)
+        coarser = replace(sampling, resolution=replace(sampling.resolution, lines=lines))
+        share = (lines / sampling.resolution.lines) ** (crystal.model.dimensions - 1)
+        return replace(job, localization=_shrunk(job.localization, path, 1.0)), coarser, share
+    mesh = sampling.system.kpoints
+    assert isinstance(mesh, Mesh)
+    coarse = Mesh(tuple(min(n, 2 * math.ceil(n / factor / 2)) for n in mesh.shape))
+    disorder = job.disorder and replace(job.disorder, concentrations=job.disorder.concentrations * factor)
+    dirtier = replace(crystal, disorder=disorder, broadening=crystal.broadening * factor)
+    small = replace(
+        job,
+        disorder=disorder,
+        scattering_rate=job.scattering_rate and job.scattering_rate * factor,
+        kmesh=job.kmesh and coarse.shape,
+        localization=_shrunk(job.localization, path, factor),
+    )
+    if job.disorder is not None:  # the mean potential moves the bands, and the filling must follow
+        small = replace(small, electrons=found.medium.states * job.model.spin_degeneracy, chemical_potential=None)
+    return small, MeshSampling(dirtier.on_mesh(coarse)), coarse.count / mesh.count
+
+
+def _shrunk(request: Localization | None, path: float, factor: float) -> Localization | None:
+    if request is None:
+        return None
+    lengths = np.maximum(request.coherence_lengths or [_TYPICAL_COHERENCE * path], 3 * path)
+    measurement = request.measurement
+    return replace(
+        request,
+        coherence_lengths=tuple(lengths / factor),
+        dephasing=None,
+        q_points=None if request.q_points is None else request.q_points * factor,
+        magnetic_fields=tuple(field * factor**2 for field in request.magnetic_fields),
+        measurement=measurement and replace(measurement, fields=measurement.fields * factor**2),
+    )
+
+
+def _timed(context: Context, sampling: Sampling, share: float) -> Rehearsal | None:
+    began, held = time.process_time(), peak_memory()
+    monitor = Monitor(_Impatient(lambda: time.process_time() > began + _MOST_SECONDS))
+    try:
+        _, level = calculate(replace(context, monitor=monitor), sampling)
+    except KubompiError:
+        return None
+    return Rehearsal(context.job, level.medium.system, share, time.process_time() - began, peak_memory() - held)
+
+
+class _Impatient(Store):
+    def __init__(self, is_late: Callable[[], bool]) -> None:
+        super().__init__()
+        self._is_late = is_late
+
+    def stop_requested(self) -> bool:
+        return self._is_late()

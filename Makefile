@@ -58,6 +58,7 @@ installed: $(STAMPS)/wheels compiler
 		{ echo "Compiling the kernels, and linking this checkout into $(VENV)"; \
 		$(PIP_INSTALL) --quiet --no-deps --no-build-isolation --editable .; }
 	@$(MAKE) --silent --no-print-directory $(KERNELS)
+	@$(BIN)/python -m compileall -q kubompi  # or, where Python may not write bytecode, every start compiles it
 
 $(KERNELS): setup.py $(wildcard kubompi/kernels/*.pyx kubompi/kernels/*.h)
 	@echo "Compiling the kernels"

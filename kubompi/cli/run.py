@@ -1,11 +1,11 @@
 """kubompi JOB.yaml
 
-The first rank reads, speaks and writes. The second draws: it loads matplotlib while the first reads the job, and
-renders while the first packs result.h5. No other rank imports any of this.
+The first rank reads, speaks and writes. The second draws, and does so in the time in which it would wait for the
+first. No other rank imports the libraries for any of this.
 """
 
 from argparse import Namespace
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from importlib import import_module
 from pathlib import Path
 
@@ -33,9 +33,7 @@ def main(options: Namespace, stop: StopRequest) -> int:
 
 def _run(options: Namespace, comm: Communicator, stop: StopRequest) -> None:
     folder, console = output_folder(options), Console()
-    monitor = console if comm.is_root else Monitor()
-    if comm.rank == 1:
-        import_module("kubompi.results.figures.curves")
+    monitor = console if comm.is_root else _Drawer() if comm.rank == 1 else Monitor()
     with ExitStack() as cleanup:
         cleanup.callback(console.clear)
 
@@ -43,7 +41,6 @@ def _run(options: Namespace, comm: Communicator, stop: StopRequest) -> None:
             from kubompi.job.load import load_job
 
             task = load_job(options.job, overrides_of(options))
-            import_module("kubompi.results.hdf5")  # now, while the second rank is still busy
             cleanup.enter_context(claim_folder(folder, monitor))
             return task, open_checkpoint(folder, task, monitor)
 
@@ -73,6 +70,19 @@ def _publish(result: Result, job_file: Path, folder: Path, comm: Communicator) -
     comm.on_root(lambda: save_figures(folder, figures))
     if comm.is_root:
         say(f"\nSaved in {folder}: {', '.join([*names, *figures])}")
+
+
+class _Drawer(Monitor):
+    """Loads half of matplotlib while the first rank reads the job, and the rest while it finds the symmetry."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        import_module("matplotlib.backend_bases")
+
+    def stage(self, name: str) -> AbstractContextManager[None]:  # type: ignore[override]
+        if name == "symmetry":
+            import_module("kubompi.results.figures.curves")
+        return super().stage(name)
 
 
 def _render(result: Result) -> dict[str, bytes]:

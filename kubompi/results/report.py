@@ -158,10 +158,12 @@ def _sweep(sheet: Sheet) -> None:
     sheet.heading("Medium")
     sheet.table(swept | {"μ": "chemical_potential", "ħ/τ": "scattering_rate", "l": "mean_free_path"})
     sheet.heading("Conductivity")
-    sheet.table(swept | {"Drude": "drude", "ladder": "ladder", "resistivity": "resistivity"})
+    sheet.table(swept | {"Drude": "drude", "ladder": "ladder"})
+    sheet.heading("Resistivity")
+    sheet.table(swept | {"ρ": "resistivity", "ρ/c": "resistivity_per_percent"})
     if "seebeck" in result:
-        sheet.heading("Thermoelectric")
-        sheet.table(swept | {"Seebeck": "seebeck", "thermal conductivity": "thermal_conductivity"})
+        sheet.heading("Seebeck coefficient and thermal conductivity")
+        sheet.table(swept | {"S": "seebeck", "κ": "thermal_conductivity"})
     if "localization.correction" in result:
         sheet.heading("Weak localization, at the last coherence length")
         sheet.table(swept | {"l_φ": _LENGTHS, "δσ": "localization.correction"}, at=np.s_[:, -1])

@@ -68,7 +68,8 @@ def integrand_figure(result: Result) -> Figure:
     """F at the job's own q-points."""
     size_q = np.linalg.norm(result["localization.q_points"], axis=1)
     figure, (axes,) = panels()
-    for index, colour, text in family_of_lengths(result):
+    is_bare = result["localization.scheme"] == "bare"  # whose F does not depend on l_φ
+    for index, colour, text in [(0, COLOURS[0], "bare")] if is_bare else family_of_lengths(result):
         axes.plot(size_q, result["localization.integrand"][index, :, 0, 0], "o", color=colour, label=text)
     label(axes, "|q| (1/Å)", "Re Fₓₓ (Å²)")
     axes.legend()

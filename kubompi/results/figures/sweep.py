@@ -26,9 +26,10 @@ def sweep_figure(result: Result) -> Figure:
     order = np.argsort(position)
     figure, all_axes = panels(len(quantities))
     for axes, (quantity, curves) in zip(all_axes, quantities.items(), strict=True):
-        for (name, values), colour, marker in zip(curves.items(), COLOURS, "os", strict=False):
+        for (name, (values, errors)), colour, marker in zip(curves.items(), COLOURS, "os", strict=False):
             style = marker if is_text else marker + ("-" if marker == "o" else "--")
             axes.plot(position[order], values[order], style, color=colour, label=name, fillstyle="none")
+            axes.vlines(position, values - errors, values + errors, color=colour, linewidth=0.8)
         if is_text:
             axes.set_xticks(position, [_shortened(str(text)) for text in swept.value], fontsize=7)
             axes.set_xlim(-0.5, len(position) - 0.5)
@@ -42,21 +43,24 @@ def sweep_figure(result: Result) -> Figure:
     return figure
 
 
-def _quantities(result: Result) -> dict[str, dict[str, Any]]:
-    """The curves of each panel by their legend, under the label of its axis."""
-    quantities: dict[str, dict[str, Any]] = {"mean free path (Å)": {"": result["mean_free_path"]}}
+def _quantities(result: Result) -> dict[str, dict[str, tuple[Any, Any]]]:
+    """The values and errors of each curve by its legend, under the label of its panel's axis."""
     if "ladder" not in result:  # the points differ in dimension
-        return quantities
+        return {"mean free path (Å)": {"": (result["mean_free_path"], 0.0)}}
+
+    def xx(key: str, scale: float = 1.0, at: Any = ...) -> tuple[Any, Any]:
+        entry = result.entries[key]
+        return scale * entry.value[..., 0, 0][at], 0.0 if entry.error is None else scale * entry.error[..., 0, 0][at]
+
     scale, unit = conductivity_scale(result.entries["ladder"].unit)
-    conductivities = {name: result[name.lower()][:, 0, 0] * scale for name in ("ladder", "Drude")}
-    quantities = {f"σₓₓ ({unit})": conductivities}
-    for key, symbol in (("resistivity", "ρₓₓ"), ("seebeck", "Sₓₓ")):
-        if key in result:
-            quantities[f"{symbol} ({result.entries[key].unit})"] = {"": result[key][:, 0, 0]}
+    quantities = {f"σₓₓ ({unit})": {"ladder": xx("ladder", scale), "Drude": xx("drude", scale)}}
+    quantities[f"ρₓₓ ({result.entries['resistivity'].unit})"] = {"": xx("resistivity")}
+    if "seebeck" in result:
+        quantities["Sₓₓ (µV/K)"] = {"": xx("seebeck", 1e6)}
     if "localization.correction" in result:
         lengths = result["localization.coherence_lengths"][:, -1]
         name = f"{COHERENCE_LENGTH} = {np.nanmax(lengths):.5g} Å" if np.nanmin(lengths) == np.nanmax(lengths) else ""
-        quantities[f"δσₓₓ ({unit})"] = {name: result["localization.correction"][:, -1, 0, 0] * scale}
+        quantities[f"δσₓₓ ({unit})"] = {name: xx("localization.correction", scale, np.s_[:, -1])}
     return quantities
 
 

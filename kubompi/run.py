@@ -10,6 +10,7 @@ from kubompi.parallel.memory import spare_memory
 from kubompi.pipeline.calculation import calculate
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.crystal import prepare_crystal
+from kubompi.pipeline.heat import check_seebeck
 from kubompi.pipeline.provenance import record_provenance
 from kubompi.pipeline.refinement import refine
 from kubompi.pipeline.resistivity import record_resistivity
@@ -42,5 +43,6 @@ def run_job(job: Job, comm: Communicator, monitor: Monitor, start: Start | None 
         if job.verify:
             verify(context, result, level)
     record_resistivity(context, result)
+    check_seebeck(context, result)
     record_provenance(context, result)
     return result, Start(level.medium.energy, level.medium.self_energy_n)

@@ -1,4 +1,4 @@
-"""The metal at the job's temperature: μ(T), the conductivities, the Seebeck tensor and the thermal conductivity."""
+"""The metal at the job's temperature: μ(T), and the integrals of σ(ε) over the Fermi window."""
 
 from dataclasses import dataclass, replace
 
@@ -11,12 +11,12 @@ from kubompi.medium.start import Start
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.energies import check_reached, check_window, extended, spectrum_of
 from kubompi.pipeline.fermi_level import Level, record_conductivities, require_metal, solve_fermi_level
+from kubompi.pipeline.heat import record_heat
 from kubompi.pipeline.sampling import Sampling
 from kubompi.results.result import Result
 from kubompi.transport.bubble import solve_bubble
 from kubompi.transport.fermi_window import FermiWindow
 from kubompi.transport.spectrum import Spectrum
-from kubompi.transport.tensors import conducting_inverse
 from kubompi.transport.thermoelectric import ThermalIntegrals, chemical_potential
 from kubompi.units import BOLTZMANN
 
@@ -96,22 +96,8 @@ def record_transport(context: Context, result: Result, metal: Metal) -> None:
     value_sij, error_sij = integrals.moment_msij[0] * siemens, integrals.moment_error_msij[0] * siemens
     for key, value_ij, error_ij in zip(("drude", "ladder"), value_sij, error_sij, strict=True):
         result.add_tensor(key, value_ij, context.unit, error=error_ij)
-    _record_heat(context, result, integrals)
+    record_heat(context, result, metal.level.medium.system, metal.spectrum, integrals)
     result.add("spectrum.energies", metal.spectrum.energy_e, "eV", detail=True)
     result.add("spectrum.density_of_states", degeneracy * metal.spectrum.density_e, "1/eV per cell", detail=True)
     for key, value_eij in zip(("drude", "ladder"), metal.spectrum.conductivity_esij.swapaxes(0, 1), strict=True):
         result.add_tensor(f"spectrum.{key}", value_eij * siemens, context.unit, detail=True)
-
-
-def _record_heat(context: Context, result: Result, integrals: ThermalIntegrals) -> None:
-    """k_B/e in V/K is the number that k_B is in eV/K."""
-    seebeck_ij, error_ij = integrals.seebeck()
-    seebeck_ij = np.where(conducting_inverse(integrals.moment_msij[0, 1])[1], np.nan, seebeck_ij)
-    result.add_tensor("seebeck", BOLTZMANN * seebeck_ij, "V/K", error=BOLTZMANN * error_ij)
-    result.add("seebeck_matrix", BOLTZMANN * seebeck_ij, "V/K", detail=True)
-    watts, (heat_ij, error_ij) = (
-        BOLTZMANN**2 * context.job.temperature * context.siemens,
-        integrals.thermal_conductivity(),
-    )
-    unit = "W/K" if context.job.model.dimensions == 2 else "W/(m K)"
-    result.add_tensor("thermal_conductivity", watts * heat_ij, unit, error=watts * error_ij)

@@ -1,0 +1,85 @@
+"""The Fermi window, the energy grid and the integrals over them, on functions whose answers are known."""
+
+import numpy as np
+import pytest
+
+from kubompi.medium.energy_grid import EnergyGrid
+from kubompi.transport.fermi_window import FermiWindow
+from kubompi.transport.spectrum import Spectrum
+from kubompi.transport.tensors import conducting_inverse
+from kubompi.transport.thermoelectric import ThermalIntegrals, chemical_potential
+from kubompi.transport.window_rule import choose_rule
+
+WINDOWS = [(0.03, 0.0), (0.0, 0.4), (0.03, 0.4), (1e-7, 2.0), (0.03, 1e-12)]
+
+
+def spectrum_with(energies, states, density, conductivity):
+    empty = np.zeros((len(energies), 0), dtype=complex)
+    both = np.stack([conductivity, conductivity], axis=1)
+    return Spectrum(energies, density == 0, states, density, 0.1 * (density > 0), empty, empty, both)
+
+
+@pytest.mark.parametrize(("thermal", "photon"), WINDOWS)
+@pytest.mark.parametrize("rule", ["fine", "gauss"])
+def test_window_has_the_moments_of_a_box_blurred_by_the_fermi_function(thermal, photon, rule):
+    window = FermiWindow(0.7, thermal, photon)
+    energies, weights = window.quadrature(np.array([0.69, 5.0])) if rule == "fine" else window.gauss_rule(3)
+    blur, box = (np.pi * thermal) ** 2, photon**2
+    expected = [1, blur / 3 + box / 12, 7 * blur**2 / 15 + blur * box / 6 + box**2 / 80]
+    assert [weights @ (energies - 0.7) ** power for power in (0, 2, 4)] == pytest.approx(expected, rel=1e-7)
+
+
+def test_interpolation_is_exact_for_quintics_and_does_not_cross_a_gap():
+    nodes = np.sort(np.random.default_rng(1).uniform(-1, 1, 24))
+    gapped = np.abs(nodes) < 0.25
+
+    def function(x):
+        return np.where(np.abs(x) < 0.25, 0, np.where(x < 0, x**5 + 1, 3 - x**4))
+
+    grid = EnergyGrid(nodes, gapped)
+    points = grid.midpoint_p[gapped[1:] == gapped[:-1]]
+    assert grid.weights(points) @ function(nodes) == pytest.approx(function(points), abs=1e-10)
+
+
+def test_doubts_bound_the_error_of_a_smooth_function():
+    grid = EnergyGrid(np.linspace(0, 2, 9), np.zeros(9, dtype=bool))
+    error = grid.weights(grid.midpoint_p) @ np.exp(grid.energy_e) - np.exp(grid.midpoint_p)
+    doubt = grid.doubts(grid.midpoint_p) @ np.exp(grid.energy_e)
+    assert (np.abs(error) < np.abs(doubt)).all()
+    assert np.abs(doubt).max() < 2e-3
+
+
+def test_chemical_potential_of_a_2d_gas():
+    energies, thermal = np.linspace(-2, 2, 81).round(12), 0.05
+    density = 1.0 * (energies > 0)
+    spectrum = spectrum_with(energies, energies * density, density, np.ones((81, 2, 2)))
+    found = chemical_potential(spectrum, FermiWindow(0.06, thermal), 0.06)
+    assert found == pytest.approx(thermal * np.log(np.expm1(0.06 / thermal)), abs=1e-10)
+
+
+def test_seebeck_tensor_of_a_linear_conductivity_need_not_be_symmetric():
+    energies, thermal = np.linspace(-1, 1, 11), 0.02
+    value, slope = np.array([[2.0, 0.5], [0.5, 1.0]]), np.array([[0.3, 0.0], [0.0, -0.6]])
+    spectrum = spectrum_with(energies, energies, np.ones(11), value + energies[:, None, None] * slope)
+    integrals = ThermalIntegrals.over(spectrum, FermiWindow(0.0, thermal))
+    first = np.pi**2 / 3 * thermal * slope
+    assert integrals.seebeck()[0] == pytest.approx(-np.linalg.solve(value, first), abs=1e-10)
+    heat = np.pi**2 / 3 * value - first @ np.linalg.solve(value, first)
+    assert integrals.thermal_conductivity()[0] == pytest.approx(heat, abs=1e-10)
+
+
+def test_rule_has_one_node_only_where_the_window_is_narrow():
+    energies = np.linspace(-1, 1, 41)
+    spectrum = spectrum_with(energies, energies, np.exp(3 * energies), np.ones((41, 2, 2)))
+    narrow, wide = (choose_rule(spectrum, FermiWindow(0.0, thermal), 0.005) for thermal in (0.002, 0.05))
+    assert narrow.energy_n.tolist() == [0]
+    assert narrow.error == pytest.approx((3 * np.pi * 0.002) ** 2 / 6, rel=0.01)
+    assert len(wide.energy_n) == 3
+    assert wide.energy_n[0] == 0
+    assert wide.weight_n @ np.exp(3 * wide.energy_n) == pytest.approx(0.15 * np.pi / np.sin(0.15 * np.pi), rel=0.005)
+
+
+def test_a_direction_that_does_not_conduct_has_no_inverse():
+    inverse, is_infinite = conducting_inverse(np.diag([4.0, 1e-20]))
+    assert inverse[0, 0] == pytest.approx(0.25)
+    assert is_infinite.tolist() == [[False, False], [False, True]]

@@ -86,8 +86,9 @@ def require_passed(result: Result) -> None:
     """For a job or a sweep, once its result is saved."""
     if "verification.passed" in result and not np.all(result["verification.passed"]):
         raise CalculationError(
-            "verification failed: `verification` in summary.json holds the differences. Unless PETSC_OPTIONS loosens "
-            "a tolerance, or q lies on the diffusion pole, this is a bug in kubompi; please report it with the job file"
+            "verification failed: `verification` in summary.json holds the differences. A coarse kmesh can spoil the "
+            "interpolation of F, and a q on the diffusion pole or a loose tolerance in PETSC_OPTIONS the solves. "
+            "Anything else is a bug in kubompi; please report it with the job file"
         )
 
 

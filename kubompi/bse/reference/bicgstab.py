@@ -12,10 +12,11 @@ import numpy as np
 
 from kubompi.arrays import Complex
 from kubompi.bse.cooperon import Cooperon
+from kubompi.bse.reference.blocks import BlockVertex
 from kubompi.bse.reference.diagrams import Probes, ReferenceSolver
 from kubompi.bse.reference.equation import Equation
 from kubompi.bse.reference.petsc import Shell, load, owned
-from kubompi.bse.reference.vertex import BlockVertex, PhaseVertex, touched_orbitals
+from kubompi.bse.reference.vertex import PhaseVertex, Vertex, touched_orbitals
 from kubompi.bse.reference.waves import plane_waves
 from kubompi.errors import CalculationError
 from kubompi.parallel.communicator import Communicator
@@ -34,7 +35,7 @@ class BicgstabSolver(ReferenceSolver):
         real_form: solve the real system of twice the size, as with a PETSc of real scalars.
     """
 
-    vertex_kind = PhaseVertex
+    vertex_kind: type[Vertex] = PhaseVertex
 
     def __init__(self, cooperon: Cooperon, comm: Communicator, real_form: bool = False) -> None:
         super().__init__(cooperon, comm)
@@ -56,7 +57,10 @@ class BicgstabSolver(ReferenceSolver):
 
     def _ladder(self, equation: Equation, image_mack: Complex, mass: float) -> Complex:
         def operator(vector_mack: Complex) -> Complex:
-            return vector_mack - equation.rung(vector_mack) / (1 + mass)
+            product_mack = equation.rung(vector_mack)
+            product_mack *= -1 / (1 + mass)
+            product_mack += vector_mack
+            return product_mack
 
         shell = Shell(self.comm, image_mack.shape[1:], operator, real_form=self._real_form)
         with (

@@ -6,9 +6,9 @@ import numpy as np
 
 from kubompi.arrays import Complex, Real
 from kubompi.bse.cooperon import Cooperon
+from kubompi.bse.reference.blocks import BlockVertex
 from kubompi.bse.reference.diagrams import Probes, ReferenceSolver
 from kubompi.bse.reference.equation import Equation, tensor_times
-from kubompi.bse.reference.vertex import BlockVertex
 from kubompi.parallel.communicator import Communicator
 
 

@@ -17,9 +17,10 @@ import numpy as np
 
 from kubompi.arrays import Complex, Real
 from kubompi.bse.cooperon import Cooperon
+from kubompi.bse.reference.blocks import BlockVertex
 from kubompi.bse.reference.equation import Equation, cooperon_equation, tensor_times
 from kubompi.bse.reference.points import LocalPoints, as_rows
-from kubompi.bse.reference.vertex import BlockVertex, Vertex
+from kubompi.bse.reference.vertex import Vertex
 from kubompi.bse.solver import Solver
 from kubompi.parallel.communicator import Communicator
 

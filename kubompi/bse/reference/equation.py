@@ -1,14 +1,18 @@
 """The Bethe-Salpeter equation Γ = Γ⁰ + Γ⁰ K Γ at one q, on whole vectors."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
 from kubompi.arrays import Complex, Real, adjoint
 from kubompi.bse.cooperon import Cooperon
-from kubompi.bse.reference.points import LocalPoints
+from kubompi.bse.reference.points import LocalPoints, chunks
 from kubompi.bse.reference.vertex import PhaseVertex, Vertex
 from kubompi.medium.green import Medium
+
+_CHUNK_NUMBERS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,12 @@ class Equation:
 
 def tensor_times(first_abk: Complex, second_cdk: Complex, vector_mbdk: Complex) -> Complex:
     """(F₁ ⊗ F₂) v at each point."""
-    return np.asarray(np.einsum("cdk,madk->mack", second_cdk, np.einsum("abk,mbdk->madk", first_abk, vector_mbdk)))
+    count, orbitals, _, points = vector_mbdk.shape
+    product_mack = np.empty(vector_mbdk.shape, dtype=complex)
+    for k in chunks(points, max(256, _CHUNK_NUMBERS // (count * orbitals**2))):
+        half_madk = reduce(iadd, (first_abk[:, b, None, k] * vector_mbdk[:, None, b, :, k] for b in range(orbitals)))
+        product_mack[..., k] = reduce(iadd, (second_cdk[:, d, k] * half_madk[:, :, None, d] for d in range(orbitals)))
+    return product_mack
 
 
 def cooperon_vertex(cooperon: Cooperon, points: LocalPoints, reduced_q: Real, kind: type[Vertex]) -> Vertex:

@@ -45,7 +45,7 @@ class PairwiseSolver(ReferenceSolver):
         left, values, right = self.comm.on_root(lambda: tuple(np.linalg.svd(projection_mm)))
         rank = significant(values)
         p_mack, q_mack = _combined(left[:, :rank], p_mack), _combined(right[:rank].conj().T, q_mack)
-        bare_mm = np.diag(values[:rank])
+        bare_mm = np.diag(values[:rank]).astype(complex)
         rung_mm = bare_mm @ overlaps(q_mack, equation.propagate(p_mack))
 
         def ladder(mass: float) -> Complex:

@@ -16,7 +16,7 @@ LinearMap = Callable[[Complex], Complex]
 
 _MODULES = {"petsc4py": "PETSc", "slepc4py": "SLEPc"}
 _OPTION_ERRORS = (56, 62, 63, 86, 92)
-"""PETSc's codes for an unsupported operation, a wrong or out-of-range argument, an unknown type and a missing solver."""
+"""PETSc's codes for an unsupported operation, a wrong argument or range, an unknown type and a missing solver."""
 _RECIPE = """\
 Load your site's modules for them, built with the MPI that mpi4py uses; or build them, in about ten minutes, with
     pip install setuptools wheel cython patchelf

@@ -1,6 +1,6 @@
 """One rank's k-points, all at once: a vector of the Bethe-Salpeter equation needs them side by side."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class LocalPoints:
         return len(self.root_weight_k)
 
     def tabulate(self, function: Callable[[Block], Complex], shape: tuple[int, ...], q: Real | None = None) -> Complex:
-        """(*shape, n_k): a function, whose values are (n_k, *shape), at the points k; or at q − k, given a reduced q."""
+        """(*shape, n_k): a function with values (n_k, *shape) at the points k; or at q − k, given a reduced q."""
         table, start = np.empty((*shape, len(self)), dtype=complex), 0
         for block in self._blocks:
             table[..., start : start + len(block)] = np.moveaxis(
@@ -43,6 +43,10 @@ class LocalPoints:
     def overlaps(self, bra_mack: Complex, ket_nack: Complex) -> Complex:
         """(m, n): the scalar products of two sets of vectors. Collective."""
         return self.comm.sum(as_rows(bra_mack).conj() @ as_rows(ket_nack).T)
+
+
+def chunks(length: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, length, size))
 
 
 def as_rows(vector_mack: Complex) -> Complex:

@@ -5,12 +5,14 @@ import numpy as np
 
 from kubompi.arrays import Complex, Real
 from kubompi.bse.reference.equation import Equation
-from kubompi.bse.reference.petsc import Shell, load, owned
+from kubompi.bse.reference.petsc import LinearMap, Shell, load, owned
 from kubompi.bse.reference.vertex import Vertex
 from kubompi.errors import CalculationError
 
 _TOLERANCE = 1e-10
 """On a residual, relative to the size of the operator: a zero value could not meet one relative to itself."""
+_FLOOR = 1e-14
+"""This much of the identity is added to Γ⁰, or SLEPc's Gram-Schmidt breaks down on a block wider than the rank."""
 _KRYLOV_VECTORS = 10
 _RESTARTS = 200
 
@@ -21,8 +23,12 @@ def singular_values(vertex: Vertex, count: int, real_form: bool = False) -> Real
     Symmetry repeats the values, and a Krylov method would miss the copies; so a whole block of vectors is iterated.
     """
     slepc = load("slepc4py")
-    shell = Shell(vertex.comm, vertex.vector_shape, vertex.times, vertex.adjoint().times, real_form)
     size = sum(np.linalg.norm(first, 2) * np.linalg.norm(second, 2) for first, second in vertex.amplitudes)
+
+    def lifted(operator: Vertex) -> LinearMap:
+        return lambda vector_mack: operator.times(vector_mack) + _FLOOR * size * vector_mack
+
+    shell = Shell(vertex.comm, vertex.vector_shape, lifted(vertex), lifted(vertex.adjoint()), real_form)
     with shell.matrix() as matrix, owned(slepc.SVD().create(vertex.comm.mpi)) as svd:
         wanted = min(shell.copies * count, matrix.getSize()[0])
         svd.setOperators(matrix)

@@ -2,24 +2,24 @@
 
     Γ⁰_{kk′} = √(w_k w_k′) Σ_s c_s t(k, k′) ⊗ t†(q − k, q − k′),    t(k, k′) = Φ†(k) t Φ(k′)
 
-Its two subclasses differ only in the order in which they multiply.
+Its two subclasses, `PhaseVertex` and `BlockVertex`, differ only in the order in which they multiply.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from kubompi.arrays import Complex, Integer, Real, adjoint
-from kubompi.bse.reference.points import LocalPoints, as_rows
+from kubompi.bse.reference.points import LocalPoints, chunks
 from kubompi.medium.channels import Species
 from kubompi.parallel.communicator import Communicator
 
 _CHUNK_NUMBERS = 2**16
-_BLOCK_ROWS, _BLOCK_COLUMNS = 96, 192
-"""Three blocks of this size stay in the cache."""
 
 
 class Legs(NamedTuple):
@@ -98,10 +98,10 @@ class PhaseVertex(Vertex):
 
     def _product(self, rows: Legs, columns: Legs, vector_mack: Complex) -> Complex:
         count, orbitals, cells = len(vector_mack), self.orbitals, len(rows.first_Rk)
-        chunks = list(_slices(vector_mack.shape[-1], max(256, _CHUNK_NUMBERS // (count * orbitals**2 * cells))))
+        parts = list(chunks(vector_mack.shape[-1], max(256, _CHUNK_NUMBERS // (count * orbitals**2 * cells))))
 
         arriving = np.zeros((count * orbitals**2 * cells, cells), dtype=complex)
-        for chunk in chunks:
+        for chunk in parts:
             first_Rk, second_Rk = columns.at(chunk)
             arriving += (vector_mack[..., None, chunk] * first_Rk).reshape(len(arriving), -1) @ second_Rk.T
         arriving_mRaSc = (
@@ -113,59 +113,11 @@ class PhaseVertex(Vertex):
         leaving = scattered_mst.reshape(arriving_mRaSc.shape).transpose(0, 2, 4, 1, 3).reshape(-1, cells)
 
         product_mack = np.empty(vector_mack.shape, dtype=complex)
-        for chunk in chunks:
+        for chunk in parts:
             first_Rk, second_Rk = rows.at(chunk)
-            half_macRk = _matmul(leaving, second_Rk.conj()).reshape(count, orbitals, orbitals, cells, -1)
-            np.einsum("macRk,Rk->mack", half_macRk, first_Rk.conj(), out=product_mack[..., chunk])
+            half_macRk = np.dot(leaving, second_Rk.conj()).reshape(count, orbitals, orbitals, cells, -1)
+            product_mack[..., chunk] = reduce(iadd, np.moveaxis(half_macRk * first_Rk.conj(), 3, 0))
         return product_mack
-
-
-class BlockVertex(Vertex):
-    """O(N²) a product: every element of Γ⁰ is made, a block at a time. Ranks take turns to send their columns."""
-
-    def matrix(self) -> Complex:
-        """(n, n): the part of Γ⁰ among this rank's own points."""
-        return self._block(self._row_factors(self.legs), self.legs)
-
-    def _product(self, rows: Legs, columns: Legs, vector_mack: Complex) -> Complex:
-        pairs = self.orbitals**2
-        product_mack = np.zeros(vector_mack.shape, dtype=complex)
-        for owner in range(self.comm.size):
-            their_legs, their_mack = self.comm.broadcast((columns, vector_mack), owner)
-            pieces = [
-                (their_legs.at(chunk), as_rows(their_mack[..., chunk]).T)
-                for chunk in _slices(their_mack.shape[-1], max(16, _BLOCK_COLUMNS // pairs))
-            ]
-            for chunk in _slices(vector_mack.shape[-1], max(8, _BLOCK_ROWS // pairs)) if pieces else ():
-                factors = self._row_factors(rows.at(chunk))
-                total_nm = sum(self._block(factors, legs) @ piece_nm for legs, piece_nm in pieces)
-                product_mack[..., chunk] += np.transpose(total_nm).reshape(*vector_mack.shape[:3], -1)
-        return product_mack
-
-    def _row_factors(self, rows: Legs) -> list[list[Complex]]:
-        """Φ†t of both particles for each species, as (n_b·n_k·n_b, n_r): what the blocks of one row have in common."""
-        cells = len(rows.first_Rk)
-        shape = (cells, self.orbitals, cells, self.orbitals)
-        return [
-            [
-                np.tensordot(phase_Rk.conj(), t.reshape(shape), (0, 0)).transpose(1, 0, 3, 2).reshape(-1, cells)
-                for phase_Rk, t in zip(rows, pair, strict=True)
-            ]
-            for pair in self.amplitudes
-        ]
-
-    def _block(self, factors: list[list[Complex]], columns: Legs) -> Complex:
-        """Σ_s t(k, k′)_ab t†(q − k, q − k′)_cd, with the rows (a, c, k) and the columns (b, d, k′)."""
-        n_b, width = self.orbitals, columns.first_Rk.shape[1]
-        terms = (
-            _matmul(first, columns.first_Rk).reshape(n_b, 1, -1, n_b, 1, width)
-            * _matmul(second, columns.second_Rk).reshape(1, n_b, -1, 1, n_b, width)
-            for first, second in factors
-        )
-        block = next(terms)
-        for term in terms:
-            block += term
-        return block.reshape(-1, n_b**2 * width)
 
 
 def cluster(species: Sequence[Species]) -> Integer:
@@ -186,12 +138,3 @@ def touched_orbitals(species: Sequence[Species]) -> Integer:
 def rank_bound(species: Sequence[Species]) -> int:
     """n_b² n_Δ, counting the orbitals that some impurity touches."""
     return len(touched_orbitals(species)) ** 2 * len(separations(species))
-
-
-def _matmul(left: Complex, right: Complex) -> Complex:
-    """numpy's matrix product is slow for an inner dimension of one, which is that of an on-site impurity."""
-    return left * right if len(right) == 1 else left @ right
-
-
-def _slices(length: int, size: int) -> Iterator[slice]:
-    return (slice(start, start + size) for start in range(0, length, size))

@@ -1,0 +1,27 @@
+# Weak localization in a monolayer of lead: the published impurity that keeps the mirror plane.
+#
+#     mpirun -n 2 python -m kubompi jobs/monolayer_pb_mirror.yaml
+#
+# Nothing then couples pz to px and py. Each set has a slow mode of its own, and α is near 2.
+# The concentration is six times the published 0.0048, which in this model gives the published mean free path for
+# the on-site impurity. docs/paper.md compares the results. Energies are in eV and lengths in Å.
+
+model:
+  wannier90: materials/monolayer_pb/monolayer_pb
+  dimensions: 2                        # one sheet, so conductivities are in S
+  spin_degeneracy: 2                   # the three p orbitals carry no spin, so each counts twice
+
+electrons: 2.0                         # per cell, spin included
+
+impurities:
+  - concentration: 0.0288              # per cell
+    onsite:                            # rows and columns are px, py, pz
+      - [0.5, 2.8, 0.0]
+      - [2.8, 0.5, 0.0]
+      - [0.0, 0.0, -1.0]
+
+kmesh: [720, 720]                      # the pz band scatters least, and sets the mesh
+
+localization:
+  scheme: bare                         # the published formula; `conserving` is the one to compare with experiment
+  coherence_lengths: [200, 300, 500, 1000, 2000, 3000, 5000, 10000]

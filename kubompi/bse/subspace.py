@@ -67,9 +67,10 @@ def _snapshots(solver: ReducedSolver, reduced_q: Real, sums_pnm: Complex) -> Com
     rung_nm, terms = vertex_nm @ sums_pnm[0], solver.cooperon.terms
     ladder_nm = np.linalg.solve((1 + _SOFTENING) * np.eye(len(rung_nm)) - rung_nm, rung_nm @ vertex_nm)
     gram_nm = np.zeros_like(rung_nm)
-    for side, face in enumerate((adjoint, np.asarray)):
-        ladder, line = face(ladder_nm), face(vertex_nm @ exchange_nm)
-        through_pnm = np.concatenate([face(sums_pnm[terms[diagram[side]]]) @ ladder for diagram in BOX_DIAGRAMS])
-        for product in (ladder, exchange_nm @ ladder, face(sums_pnm[0]) @ ladder, *through_pnm, *(line @ through_pnm)):
+    matrices_pnm = np.concatenate([sums_pnm, [ladder_nm, vertex_nm @ exchange_nm]])
+    for side, facing_pnm in enumerate((adjoint(matrices_pnm), matrices_pnm)):
+        ladder, line = facing_pnm[-2:]
+        through_pnm = np.concatenate([facing_pnm[terms[diagram[side]]] @ ladder for diagram in BOX_DIAGRAMS])
+        for product in (ladder, exchange_nm @ ladder, facing_pnm[0] @ ladder, *through_pnm, *(line @ through_pnm)):
             gram_nm += product @ adjoint(product) / (np.linalg.norm(product) ** 2 + 1e-300)
-    return gram_nm
+    return np.asarray(gram_nm)

@@ -63,6 +63,14 @@ def _filling_energy(levels_kn: Real, weight_k: Real, states: float | None) -> fl
     return float(np.interp(states or 0.0, np.cumsum(weights) - weights / 2, levels_kn.ravel()[order]))
 
 
+def is_deep_in_a_gap(medium: Medium, alone: Communicator) -> bool:
+    """Whether every band stays farther from the energy than it can move between two coarse points."""
+    levels_kn, _ = coarse_levels(medium.system, alone, medium.self_energy_n)
+    margin_n = 4 * np.ptp(levels_kn, axis=0) / coarse_mesh(medium.system).shape[0]
+    outside_n = np.maximum(levels_kn.min(axis=0) - medium.energy, medium.energy - levels_kn.max(axis=0))
+    return bool((outside_n > margin_n).all())
+
+
 def has_unscattered_band(medium: Medium) -> bool:
     """Whether a band without any width crosses the energy. No mesh sees it, since its spectral weight is a delta."""
     system, channels = medium.system, medium.system.channels

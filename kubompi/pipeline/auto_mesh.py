@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from kubompi.bse.cost import solver_cost
 from kubompi.job.plan import Job
 from kubompi.medium.green import Medium
-from kubompi.medium.start import Start
+from kubompi.medium.start import Start, is_deep_in_a_gap
 from kubompi.medium.system import System
 from kubompi.pipeline.adapted_sampling import AdaptedSampling
 from kubompi.pipeline.context import Context
@@ -58,6 +59,8 @@ def survey(context: Context, crystal: System, start: Start | None) -> Survey:
         points = medium.system.kpoints
         assert isinstance(points, AdaptedPoints)
         if points.crossings >= _SURVEY_CROSSINGS[d] or 2 * lines > _MOST_LINES[d]:
+            break
+        if medium.is_gapped and context.comm.on_root(partial(is_deep_in_a_gap, medium, context.comm.alone())):
             break
         lines *= 2
     require_metal(context, medium)

@@ -125,7 +125,9 @@ def _finish(context: Context, history: list[_Trial], obstacle: str | None) -> tu
     for tell in last.messages:
         tell()
     common = max(_FLOOR * accuracy, _share(context, last, "drude", _change(history, "drude")))
-    errors = {key: _change(history, key) for key in (*_SCALARS, "seebeck", "thermal_conductivity") if key in last.result}
+    errors = {
+        key: _change(history, key) for key in (*_SCALARS, "seebeck", "thermal_conductivity") if key in last.result
+    }
     errors |= {
         key: np.maximum(_change(history, key), common * _size(context, last, key))
         for key in _conductivities(context, last)

@@ -19,6 +19,7 @@ from kubompi.bse.ball import Ball
 from kubompi.monitor import Unit
 from kubompi.parallel.layout import Layout
 from kubompi.transport.disc import Disc
+from kubompi.transport.field_geometry import Slicing
 from kubompi.transport.landau import level_traces
 from kubompi.zone.interpolation import SinhNodes, gauss_legendre, lagrange_weights, panel_nodes
 
@@ -75,17 +76,13 @@ class Planes:
     """Parallel planes of a ball, to be summed with weights; in 2D there is one.
 
     Attributes:
-        area: that in q of a unit area in u.
         inverse_lengths_l: 1/l_φ.
         signs: of the fields to compute; one is enough where time reversal makes the sum even.
-        hole: a weight for the zero-field integrand at points of the plane, (n, 2), which hides other centres.
+        hole: takes points of the plane, (n, 2), to weights of the zero-field integrand, (n, n_l), that hide centres.
     """
 
     ball: Ball
-    axes_xi: Real
-    offset_si: Real
-    weight_s: Real
-    area: float
+    slicing: Slicing
     nodes: SinhNodes
     mass_l: Real
     inverse_lengths_l: Real
@@ -93,14 +90,17 @@ class Planes:
     hole: Callable[[Real], Real] | None = None
 
     def ladder(self, layout: Layout, label: str, window: LevelWindow, field_j: Real) -> Ladder:
-        """Each field of each plane is an item for one rank. `field_j` is b as it acts on u."""
-        gap_sl = self.inverse_lengths_l**2 + np.sum(self.offset_si**2, axis=1)[:, None]
+        """Each field of each plane is an item for one rank."""
+        field_j = field_j / self.slicing.area
+        gap_sl = self.inverse_lengths_l**2 + np.sum(self.slicing.offset_si**2, axis=1)[:, None]
         computed_sjl = field_j[:, None] >= np.minimum(QUADRATIC_BELOW * gap_sl[:, None], field_j[0])
         finest_s = np.sqrt(np.minimum(gap_sl.min(axis=1), field_j[0]))
         step = 0.1 if self.hole else 0.45
         ends_s = [math.asinh(window.reach(field_j[0]) / finest) for finest in finest_s]
         spans_s = [list(pairwise(np.linspace(0, end, math.ceil(end / step) + 1))) for end in ends_s]
-        disc = lru_cache(1)(lambda plane: Disc(self.ball, self.offset_si[plane], self.axes_xi, self.nodes))
+        disc = lru_cache(1)(
+            lambda plane: Disc(self.ball, self.slicing.offset_si[plane], self.slicing.axes_xi, self.nodes)
+        )
 
         def compute(item: tuple[int, float, tuple[float, float] | None]) -> Unit:
             plane, field, span = item
@@ -124,15 +124,18 @@ class Planes:
             fields = field_j[computed_sjl[plane].any(axis=1)]
             trace_sjnlij = np.array([[results[plane, sign * field, None] for field in fields] for sign in self.signs])
             parts.append(_assemble(window, field_j, computed_sjl[plane], trace_sjnlij, radii, term_ulij))
-        totals = [self.area * np.tensordot(self.weight_s, column, axes=1) for column in zip(*parts, strict=True)]
-        return Ladder(field_j * self.area, *totals)
+        totals = [
+            self.slicing.area * np.tensordot(self.slicing.weight_s, column, axes=1)
+            for column in zip(*parts, strict=True)
+        ]
+        return Ladder(field_j * self.slicing.area, *totals)
 
     def _ring_mean(self, disc: Disc, radius: float) -> Real:
         count = 256 if self.hole else 4 * self.ball.sphere.harmonics
         angles = 2 * np.pi * (np.arange(count) + 0.5) / count
         points = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-        weights = self.hole(points) if self.hole else np.ones(count)
-        return np.tensordot(weights / count, disc.integrand(radius, angles, self.mass_l), axes=1)
+        value_slij = disc.integrand(radius, angles, self.mass_l)
+        return np.asarray(np.mean(value_slij * self.hole(points)[..., None, None] if self.hole else value_slij, axis=0))
 
 
 def _fine_quadrature(finest: float, spans: list[tuple[float, float]], means: list[Real]) -> tuple[Real, Real]:
@@ -180,28 +183,3 @@ def _assemble(
         x[last_jl, masses] * ratio_jl11**power for x, power in zip((*parts, error_jlij), (2, 1, 2), strict=True)
     )
     return even, odd, error, integral_wjlij[0, 0]
-
-
-def interpolate(ladder: Ladder, field_b: Real) -> tuple[Real, Real]:
-    """The difference and its error, each (n_b, n_l, d, d), at fields of either sign up to the top of the ladder."""
-    size_b = np.abs(field_b)
-    even, other = (_spectral_fit(ladder.field_j, ladder.even_jlij, size_b, 2, spread) for spread in (1.0, 0.0))
-    odd = _spectral_fit(ladder.field_j, ladder.odd_jlij, size_b, 1, 1.0) * np.sign(field_b)[:, None, None, None]
-    above_b = np.maximum(np.searchsorted(-ladder.field_j, -size_b, side="right") - 1, 0)
-    error = ladder.error_jlij[above_b] * (size_b / ladder.field_j[above_b])[:, None, None, None]
-    return even + odd, error + np.abs(even - other)
-
-
-def _spectral_fit(field_j: Real, value_jlij: Real, field_b: Real, power: int, spread: float) -> Real:
-    """The smallest sum of terms (b/(b + b_k))^power through the values. Like the difference itself, each term
-    rises as b^power and is singular at negative b only, so one node per octave gives about five digits."""
-    knee_k = np.geomspace(field_j[-1] / 4, field_j[0] * 16, 2 * len(field_j) + 11)
-    result = np.zeros((len(field_b), *value_jlij.shape[1:]))
-    for number, value_jij in enumerate(value_jlij.swapaxes(0, 1)):
-        envelope_j = np.maximum.accumulate(np.abs(value_jij).max(axis=(1, 2))[::-1]) + 1e-300
-        prior_k = np.interp(np.log(knee_k), np.log(field_j[::-1]), envelope_j) * (knee_k / field_j[0]) ** (spread / 2)
-        known_jk, wanted_bk = (prior_k * (b[:, None] / (b[:, None] + knee_k)) ** power for b in (field_j, field_b))
-        scale_j1 = np.linalg.norm(known_jk / prior_k.max(), axis=1, keepdims=True) * prior_k.max()
-        weight_bj = wanted_bk @ np.linalg.pinv(known_jk / scale_j1, rcond=1e-10) / scale_j1.T
-        result[:, number] = np.tensordot(weight_bj, value_jij, axes=1)
-    return result

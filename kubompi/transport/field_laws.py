@@ -117,7 +117,7 @@ def fit_measurement(coherence_lengths: Real, computed_lb: Real, measured_b: Real
     def misfit(log_length: float) -> float:
         return float(np.var(measured_b - curve(log_length)))
 
-    trials = np.linspace(*np.log(coherence_lengths[[0, -1]]), 200)
+    trials = np.log(np.geomspace(coherence_lengths[0], coherence_lengths[-1], 200))
     nearest = int(np.argmin([misfit(trial) for trial in trials]))
     bounds = trials[max(nearest - 1, 0)], trials[min(nearest + 1, len(trials) - 1)]
     best = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-10}).x

@@ -1,11 +1,9 @@
-"""δσ(B) − δσ(0) in the `conserving` scheme: a ladder of fields about each slow centre, added up.
-
-In 3D the momentum along the field stays a number, and planes across the field are integrated over it.
-"""
+"""δσ(B) − δσ(0) in the `conserving` scheme: a ladder of fields about each slow centre, added up."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +15,11 @@ from kubompi.bse.subspace import relative_difference, slow_subspace
 from kubompi.monitor import Unit
 from kubompi.parallel.layout import Layout, split_layout
 from kubompi.transport.diffusion import Diffusion, geometric_mean
-from kubompi.transport.field_ladder import FEWEST_LEVELS, QUADRATIC_BELOW, Ladder, LevelWindow, Planes, interpolate
+from kubompi.transport.field_curve import interpolate
+from kubompi.transport.field_geometry import slicing
+from kubompi.transport.field_ladder import FEWEST_LEVELS, QUADRATIC_BELOW, Ladder, LevelWindow, Planes
 from kubompi.zone.adapted import AdaptedPoints
-from kubompi.zone.interpolation import SinhNodes, gauss_legendre, nodes_needed
-from kubompi.zone.lattice import neighbours, shortest_basis
+from kubompi.zone.interpolation import SinhNodes, nodes_needed
 from kubompi.zone.sphere import Sphere
 
 SMALLEST_DIFFERENCE = 1e-3
@@ -28,6 +27,7 @@ SMALLEST_DIFFERENCE = 1e-3
 _WHOLE_RANK = 36
 _LARGEST_MATRIX = 2100
 _SPHERE_DEGREES = {2: (11, 23, 47), 3: (11, 17, 23)}
+_SHARP = 20.0
 _APART = 26.0
 """The level y at which a neighbouring centre is clear of the smallest window."""
 
@@ -95,13 +95,16 @@ class FieldProblem:
         ]
         place_cx = self.diffusion.separations(centre_cx, centre_cx[main : main + 1])[:, 0]
 
+        # A pole too sharp for the joint quadrature is cut out of it, and taken from its own centre's.
+        sharp_l = self.coherence_lengths * distance_cc[main].max() > _SHARP
+
         def hole(point_sx: Real) -> Real:
-            return np.asarray(
-                1 - small(np.sum((point_sx[:, None] - place_cx) ** 2, axis=-1) / (2 * meeting)).sum(axis=1)
-            )
+            inside_s = small(np.sum((point_sx[:, None] - place_cx) ** 2, axis=-1) / (2 * meeting)).sum(axis=1)
+            return np.asarray(1 - np.outer(inside_s, sharp_l))
 
         joint = self._ladder("together", centre_cx[main], top, meeting, LevelWindow.of(FEWEST_LEVELS, holding), hole)
-        joint = replace(joint, even_jlij=joint.even_jlij - sum(ladder.window_integral_lij for ladder in own))
+        cut_out_lij = sharp_l[:, None, None] * sum(ladder.window_integral_lij for ladder in own)
+        joint = replace(joint, even_jlij=joint.even_jlij - cut_out_lij)
         return interpolate(_joined(joint, own), self.field_b)
 
     def _unresolved(self, centre: Real, top: float, weakest: float, holding: float) -> tuple[Real, Real]:
@@ -133,7 +136,7 @@ class FieldProblem:
             name = f"{label} in {basis.levels} levels"
             planes, table_error = self._planes(name, centre, basis.reach(top), subspace_nr, exacting=hole is not None)
             with split_layout(self.layout.world, self.layout.world.size, self.layout.monitor) as alone:
-                ladder = replace(planes, hole=hole).ladder(alone, name, basis, field_j / planes.area)
+                ladder = replace(planes, hole=hole).ladder(alone, name, basis, field_j)
             size_jlij = self.diffusion.size(ladder.even_jlij, SMALLEST_DIFFERENCE)
             settled = (ladder.error_jlij <= 0.5 * self.tolerance * size_jlij)[wanted_j].all()
             too_far = LevelWindow.of(2 * levels).reach(top) > self._served
@@ -185,9 +188,12 @@ class FieldProblem:
     ) -> tuple[Planes, float]:
         """The planes of a ball that is refined until it interpolates F well enough, and its relative error."""
         diffusion, d, scale = self.diffusion, self.diffusion.dimensions, self.diffusion.smooth_scale
-        axes_xi, offset_si, weight_s, area = self._geometry(centre)
-        reach /= area**0.5
-        radius = math.hypot(reach, float(np.linalg.norm(offset_si, axis=1).max()))
+        about_centre = self.solver.cooperon.system.group.fixing(centre[None]).unitary()
+        has_inversion = bool(np.abs(about_centre.on_vectors + np.eye(d)).max(axis=(1, 2)).min() < 1e-6)
+        field_range = np.array([self._weakest, np.abs(self.field_b).max()])
+        planes = slicing(diffusion, self.direction, field_range, self.coherence_lengths, has_inversion)
+        reach /= planes.area**0.5
+        radius = math.hypot(reach, float(np.linalg.norm(planes.offset_si, axis=1).max()))
         mass_l, tolerance = diffusion.masses(self.coherence_lengths), self.tolerance * (0.01 if exacting else 0.3)
         probe_qi = self._probes([min(self._typical_radius, radius) * share for share in (0.3, 0.6, 1.0) * 4], 0.7)
         for refinement, degree in enumerate(_SPHERE_DEGREES[d]):
@@ -199,50 +205,16 @@ class FieldProblem:
             ball = Ball.tabulate(
                 self.layout, f"{label}, table {degree}", self.solver, extent, diffusion.to_reduced, sphere, subspace_nr
             )
-            error = self.layout.world.on_root(
-                lambda ball=ball: relative_difference(
-                    ball.integrand(probe_qi, mass_l, True), ball.integrand(probe_qi, mass_l)
-                )  # type: ignore[misc]
-            )
+            error = self.layout.world.on_root(partial(_interpolation_error, ball, probe_qi, mass_l))
             if error <= tolerance:
                 break
         signs = (1,) if self.solver.cooperon.system.group.has_time_reversal else (1, -1)
         nodes = SinhNodes(reach, scale, count)
-        return Planes(ball, axes_xi, offset_si, weight_s, area, nodes, mass_l, 1 / self.coherence_lengths, signs), error
+        return Planes(ball, planes, nodes, mass_l, 1 / self.coherence_lengths, signs), error
 
-    def _geometry(self, centre: Real) -> tuple[Real, Real, Real, float]:
-        """Right-handed axes across the field, the offsets and weights of the planes, and the area in q of theirs."""
-        diffusion = self.diffusion
-        if diffusion.dimensions == 2:
-            return np.eye(2), np.zeros((1, 2)), np.ones(1), 1.0
-        normal = diffusion.stretch @ self.direction
-        q_per_u = float(np.linalg.norm(normal))
-        normal /= q_per_u
-        first = np.cross(np.eye(3)[np.abs(normal).round(9).argmin()], normal)
-        first /= np.linalg.norm(first)
-        sizes = np.array([self._weakest, np.abs(self.field_b).max()]) * q_per_u
-        finest = math.sqrt(sizes.min() + self.coherence_lengths.max() ** -2)
-        periods = neighbours(3) @ shortest_basis(diffusion.periods) @ diffusion.periods
-        ahead = periods[periods @ normal > 1e-9]
-        boundary = float((np.sum(ahead**2, axis=1) / (2 * ahead @ normal)).min())
-        farthest = min(4 * math.sqrt(sizes.max() + self.coherence_lengths.min() ** -2), boundary)
-        end = math.asinh(farthest / finest)
-        nodes, weights = gauss_legendre(math.ceil(1.6 * end) + 2)
-        along_s = finest * np.sinh(end * nodes)
-        weight_s = end * weights * finest * np.cosh(end * nodes)
-        # Farther out the difference falls as the fourth power.
-        weight_s[-1] += along_s[-1] ** 4 * (farthest**-3 - boundary**-3) / 3
-        about_centre = self.solver.cooperon.system.group.fixing(centre[None]).unitary()
-        if np.abs(about_centre.on_vectors + np.eye(3)).max(axis=(1, 2)).min() < 1e-6:
-            weight_s *= 2
-        else:
-            along_s, weight_s = np.append(along_s, -along_s), np.tile(weight_s, 2)
-        return (
-            np.array([first, np.cross(normal, first)]),
-            along_s[:, None] * normal,
-            weight_s * q_per_u / (2 * np.pi),
-            1 / q_per_u,
-        )
+
+def _interpolation_error(ball: Ball, u_qi: Real, mass_l: Real) -> float:
+    return relative_difference(ball.integrand(u_qi, mass_l, rough=True), ball.integrand(u_qi, mass_l))
 
 
 def _joined(joint: Ladder, own: list[Ladder]) -> Ladder:

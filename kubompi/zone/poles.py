@@ -37,7 +37,7 @@ class NearestState:
         green_kab, gradient_kiab = stack_kfab[:, 0], stack_kfab[:, 1:]
         invert(green_kab)
         norm_k = _norms(green_kab)
-        projector_kab = np.eye(green_kab.shape[1], dtype=complex) / norm_k[:, None, None] ** 2
+        projector_kab = (np.eye(green_kab.shape[1]) / norm_k[:, None, None] ** 2).astype(complex)
         sandwich(green_kab, projector_kab[:, None], green_kab, adjoints=(False, True))
         projected_kiab = gradient_kiab.copy()
         sandwich(projector_kab, projected_kiab, projector_kab)

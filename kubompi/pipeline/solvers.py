@@ -55,7 +55,9 @@ def solver_and_layout(context: Context, cooperon: Cooperon) -> Iterator[tuple[So
         monitor.note(f"solver: {plan.solver}{chosen}; layout k × q: {sizes} × {layout.groups} ranks")
         with monitor.stage("basis"):
             solver = _build(context, plan.solver, cooperon, layout)
-        yield solver, layout
+        # A resumed run may choose another solver, whose saved tiles and tables are in another basis.
+        with monitor.scope(plan.solver):
+            yield solver, layout
 
 
 def _build(context: Context, name: str, cooperon: Cooperon, layout: Layout) -> Solver:

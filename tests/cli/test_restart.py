@@ -105,15 +105,26 @@ def test_kills_of_the_run_and_of_one_rank(job, undisturbed, tmp_path):
     assert not (tmp_path / "checkpoint").exists()
 
 
+@pytest.fixture(scope="module")
+def longer(tmp_path_factory, write_job):
+    """A job whose units take most of its time, its summary, and the seconds from its first unit to its end."""
+    job = write_job(tmp_path_factory.mktemp("longer"), kmesh=[300, 300])
+    with started(job, job.parent, 2, ("-m", "kubompi")) as process:
+        wait_for_units(process, job.parent, 1)
+        began = time.monotonic()
+        process.communicate()
+    return job, json.loads((job.parent / "summary.json").read_text()), time.monotonic() - began
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
-def test_a_kill_at_a_random_moment(job, undisturbed, tmp_path, seed):
-    """The moments are spread over the work: from before the first unit until the result is being written."""
+def test_a_kill_at_a_random_moment(longer, tmp_path, seed):
+    job, undisturbed, seconds = longer
     chance = random.Random(seed)
     before, after = chance.sample([1, 2, 3], 2)
     with started(job, tmp_path, before, ("-m", "kubompi")) as process:
-        wait_for_units(process, tmp_path, chance.randrange(33))
-        time.sleep(chance.uniform(0, 0.05))
+        wait_for_units(process, tmp_path, min(seed, 1))  # the first is killed as it starts
+        time.sleep(chance.uniform(0, 0.7 * seconds))
         ranks = ranks_of(process)
         kill_and_wait(process, [chance.choice(ranks)] if seed % 2 and ranks else [*descendants(process), process])
     print(f"killed {before} ranks after {len(units(tmp_path))} units, with status {process.returncode}")

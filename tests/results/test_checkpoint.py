@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import JOBS, job_of, square_lattice
+from helpers import JOBS, case, job_of, square_lattice
 
 from kubompi import InputError, read_result
 from kubompi.job.load import load_job
@@ -107,3 +107,15 @@ def test_no_two_units_of_a_run_share_a_key(keys):
     job |= {"kmesh": [32, 32], "accuracy": 0.05, "localization": {"coherence_lengths": 90, "magnetic_fields": 1}}
     run_job(job_of(job | keys), Communicator(), Monitor(Recorder()))
     assert len(kept) > 10
+
+
+def test_a_run_that_resumes_with_another_solver_takes_none_of_its_units(tmp_path):
+    """`solver: auto` may choose otherwise on other ranks, or with less memory."""
+
+    def correction(solver, store):
+        job = case("conserving_rashba", "kmesh=[32,32]", "accuracy=0.05", f"solver={solver}")
+        return run_job(job, Communicator(), Monitor(store))[0]["localization.correction"]
+
+    correction("factored", Checkpoint(tmp_path))
+    resumed = correction("projective", Checkpoint(tmp_path))
+    np.testing.assert_allclose(resumed, correction("projective", Store()), rtol=1e-9, atol=1e-18)

@@ -10,6 +10,7 @@ from kubompi.transport.diffusion import Diffusion
 from kubompi.zone.interpolation import gauss_legendre
 from kubompi.zone.lattice import neighbours, shortest_basis
 
+RULE_ERROR = 2e-3
 _FARTHEST = 4.0
 """In 1/l_φ or √b, whichever is larger. Beyond it a plane's part falls as the fourth power of its distance."""
 
@@ -54,11 +55,11 @@ def slicing(
 
 
 def half_line_rule(field_range: Real, coherence_lengths: Real, end: float) -> tuple[Real, Real]:
-    """Nodes and weights for ∫₀^end du of a plane's δσ(b) − δσ(0), good to about 0.2%.
+    """Nodes and weights for ∫₀^end du of a plane's δσ(b) − δσ(0), good to `RULE_ERROR`.
 
     That has a logarithm at u = 0, which 1/l_φ cuts off, and a knee at √b.
     """
-    finest = math.sqrt(field_range.min() / 100 + coherence_lengths.max() ** -2)
+    finest = math.sqrt(field_range.min() / 200 + coherence_lengths.max() ** -2)
     farthest = min(_FARTHEST * math.sqrt(field_range.max() + coherence_lengths.min() ** -2), end)
     last = math.asinh(farthest / finest)
     nodes, weights = gauss_legendre(math.ceil(1.4 * last) + 2)

@@ -25,7 +25,7 @@ def one_mode(dimensions: int, field_b: Real, inverse_length_squared: float) -> R
     from scipy.special import digamma
 
     size_b = np.maximum(np.abs(field_b), 1e-40)
-    x = inverse_length_squared / (2 * size_b)
+    x = np.maximum(inverse_length_squared / (2 * size_b), 1e-40)
     if dimensions == 2:
         return np.asarray(np.where(x > 100, (1 - 7 / (40 * x**2)) / (24 * x**2), digamma(0.5 + x) - np.log(x)) / np.pi)
     level_nb = np.arange(_TERMS)[:, None] + x

@@ -16,7 +16,7 @@ from kubompi.monitor import Unit
 from kubompi.parallel.layout import Layout, split_layout
 from kubompi.transport.diffusion import Diffusion, geometric_mean
 from kubompi.transport.field_curve import interpolate
-from kubompi.transport.field_geometry import slicing
+from kubompi.transport.field_geometry import RULE_ERROR, slicing
 from kubompi.transport.field_ladder import FEWEST_LEVELS, QUADRATIC_BELOW, Ladder, LevelWindow, Planes
 from kubompi.zone.adapted import AdaptedPoints
 from kubompi.zone.interpolation import SinhNodes, nodes_needed
@@ -210,7 +210,7 @@ class FieldProblem:
                 break
         signs = (1,) if self.solver.cooperon.system.group.has_time_reversal else (1, -1)
         nodes = SinhNodes(reach, scale, count)
-        return Planes(ball, planes, nodes, mass_l, 1 / self.coherence_lengths, signs), error
+        return Planes(ball, planes, nodes, mass_l, 1 / self.coherence_lengths, signs), error + RULE_ERROR * (d == 3)
 
 
 def _interpolation_error(ball: Ball, u_qi: Real, mass_l: Real) -> float:

@@ -1,0 +1,100 @@
+"""The number of ranks, their layout and their threads do not change a result."""
+
+import pytest
+from helpers import CASES, JOBS, leaves, run_command
+
+PHYSICS = ("chemical_potential", "scattering_rate", "mean_free_path", "drude", "ladder")
+LOCALIZATION = ("correction", "magnetoconductivity", "integrand")
+RUNS = {
+    "main job": (JOBS / "fcc_pb.yaml", "--set", "kmesh=[20,20,20]"),
+    "two-sided basis": (
+        *(CASES / "t_matrix_square.yaml", "--solver", "projective", "--set", "kmesh=[24,24]"),
+        *(
+            "--set",
+            "impurities.0.concentration=0.1",
+            "--set",
+            "localization={scheme: bare, coherence_lengths: [60, 600]}",
+        ),
+    ),
+    "field": (CASES / "conserving_rashba.yaml", "--set", "kmesh=[64,64]"),
+    "adapted": (
+        *(
+            CASES / "bare_square_extended.yaml",
+            "--solver",
+            "projective",
+            "--set",
+            "kmesh=auto",
+            "--set",
+            "accuracy=0.03",
+        ),
+        *(
+            "--set",
+            "impurities.0.concentration=0.002",
+            "--set",
+            "localization={scheme: bare, coherence_lengths: [5000]}",
+        ),
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    summaries = {}
+
+    def summary(name):
+        if name not in summaries:
+            job, *arguments = RUNS[name]
+            summaries[name] = run_command(job, tmp_path_factory.mktemp("serial"), *arguments)
+        return summaries[name]
+
+    return summary
+
+
+def assert_agree(found, expected):
+    pairs = [(found[key], expected[key]) for key in PHYSICS]
+    pairs += [
+        (found["localization"][key], value) for key, value in expected["localization"].items() if key in LOCALIZATION
+    ]
+    for tree, expected_tree in pairs:
+        values = dict(leaves(expected_tree))
+        assert dict(leaves(tree)) == pytest.approx(values, rel=0, abs=1e-9 * max(map(abs, values.values())))
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks", "groups"),
+    [
+        *[("main job", ranks, None) for ranks in (2, 3, 5, 16)],
+        *[("main job", 4, groups) for groups in (1, 2, 3, 4)],
+        ("two-sided basis", 5, 2),
+        ("field", 3, 1),
+        ("field", 3, 2),
+        ("adapted", 3, 2),
+    ],
+)
+def test_ranks_and_groups(serial, tmp_path, name, ranks, groups):
+    job, *arguments = RUNS[name]
+    layout = ["--set", f"parallel.q_groups={groups}"] if groups else []
+    found = run_command(job, tmp_path, *arguments, *layout, ranks=ranks)
+    assert found["layout"]["ranks"] == ranks
+    assert groups in (None, found["layout"]["q_groups"])
+    assert_agree(found, serial(name))
+
+
+def test_ranks_without_any_k_point(tmp_path):
+    arguments = (
+        CASES / "bare_generic.yaml",
+        "--solver",
+        "projective",
+        "--set",
+        "kmesh=[3,5]",
+        "--set",
+        "parallel.q_groups=1",
+    )
+    one, five = (run_command(arguments[0], tmp_path / str(ranks), *arguments[1:], ranks=ranks) for ranks in (1, 5))
+    assert_agree(five, one)
+
+
+@pytest.mark.parametrize("name", ["main job", "field"])
+def test_threads(serial, tmp_path, name):
+    job, *arguments = RUNS[name]
+    assert_agree(run_command(job, tmp_path, *arguments, "--set", "parallel.threads=3", ranks=2), serial(name))

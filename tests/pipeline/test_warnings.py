@@ -1,0 +1,41 @@
+"""A result outside the range of the mesh or of the theory says so, and one inside it does not."""
+
+from dataclasses import replace
+
+import pytest
+from helpers import case, solve
+from models import metal
+
+from kubompi.errors import InputError
+
+SOUND = metal(impurities=[{"concentration": 1.0, "onsite": 0.3}], kmesh=[256, 256])
+
+
+def test_a_sound_job_has_no_warning():
+    assert solve(SOUND | {"localization": {"coherence_lengths": [100]}}).warnings == []
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"kmesh": [40, 40]}, "kmesh is too coarse"),
+        ({"impurities": [{"concentration": 1.0, "onsite": 1.2}]}, "disorder is too strong"),
+        ({"impurities": [{"concentration": 0.01, "onsite": 3.0}]}, "Born approximation is poor"),
+        ({"impurities": [{"concentration": 0.3, "onsite": 1.0}], "scattering": "t_matrix"}, "dilute impurities"),
+        ({"localization": {"coherence_lengths": [1e5]}}, "localization is not weak"),
+    ],
+)
+def test_each_warning(change, words):
+    assert any(words in warning for warning in solve(SOUND | change).warnings)
+
+
+@pytest.mark.parametrize("scheme", ["bare", "conserving"])
+def test_a_coherence_length_below_the_mean_free_path(scheme):
+    with pytest.raises(InputError, match=r"localization\.coherence_lengths: .* not longer than the mean free path"):
+        solve(metal(localization={"scheme": scheme, "coherence_lengths": [5, 100]}))
+
+
+def test_a_job_too_large_is_refused_with_what_would_fit():
+    job = case("bare_fcc_pb", "solver=projective", "kmesh=[512,512,512]")
+    with pytest.raises(InputError, match=r"needs .* GB .* Use \d+ ranks .* or solver: factored"):
+        solve(replace(job, memory=2e9))

@@ -1,0 +1,114 @@
+"""δσ and its slow modes against what is known in closed form."""
+
+import numpy as np
+import pytest
+from helpers import solve, square_lattice
+from models import SIGMA_Z, honeycomb, lattice_model, metal, on_each_sublattice, rashba, smooth_impurity
+
+from kubompi.units import CONDUCTANCE_QUANTUM
+
+LONG = {"coherence_lengths": [3e3, 3e4]}
+SPINFUL = square_lattice() | {"add_spin": True}
+
+
+def alpha_of(result):
+    return result["localization.fit.alpha"]
+
+
+def lasting_weights(result):
+    return np.sort(result["localization.modes.weight"][np.isinf(result["localization.modes.relaxation_length"])])
+
+
+@pytest.mark.parametrize("scheme", ["bare", "conserving"])
+def test_an_anisotropic_band(scheme):
+    result = solve(metal(square_lattice(0.7, 0.25), kmesh=[256, 128], localization=LONG | {"scheme": scheme}))
+    ladder_ij, correction_lij = result["ladder"], result["localization.correction"]
+    assert ladder_ij[0, 0] > 4 * ladder_ij[1, 1]
+    assert alpha_of(result) == pytest.approx(ladder_ij[0, 0] / np.linalg.det(ladder_ij) ** 0.5, rel=5e-3)
+    slope_ij = correction_lij[1] - correction_lij[0]
+    np.testing.assert_allclose(slope_ij / slope_ij[0, 0], ladder_ij / ladder_ij[0, 0], atol=2e-3)
+
+
+def test_the_logarithm_goes_on_to_ten_thousand_mean_free_paths():
+    result = solve(metal(localization={"coherence_lengths": [1e3, 1e4, 1e5]}))
+    decade = 2 * CONDUCTANCE_QUANTUM * np.log(10) / np.pi
+    np.testing.assert_allclose(-np.diff(result["localization.correction"][:, 0, 0]), decade, rtol=3e-3)
+    assert result["localization.symmetry_class"] == "orthogonal"
+
+
+def test_strong_spin_orbit_coupling_gives_minus_a_half():
+    spinless, result = solve(metal(localization=LONG)), solve(metal(rashba(0.15), localization=LONG))
+    slopes = [np.diff(r["localization.correction"][:, 0, 0])[0] for r in (result, spinless)]
+    assert slopes[0] / slopes[1] == pytest.approx(-0.5, rel=5e-3)
+    assert result["localization.symmetry_class"] == "symplectic"
+    np.testing.assert_allclose(lasting_weights(result), [-1], rtol=5e-3)
+
+
+def test_the_spin_orbit_length_is_dyakonov_and_perels():
+    """A spin turns once in 2π/q_so of path, with q_so = 2λ/t per cell; the in-plane triplet relaxes over 1/q_so."""
+    strength = 0.004
+    result = solve(metal(rashba(strength), localization=LONG))
+    lengths = result["localization.modes.relaxation_length"]
+    np.testing.assert_allclose(lengths[1:], 3.0 * 0.5 / (2 * strength) / np.sqrt([1, 1, 2]), rtol=0.02)
+    np.testing.assert_allclose(result["localization.modes.weight"], [-1, 1, 1, 1], rtol=0.03)
+
+
+def test_magnetic_impurities_leave_no_logarithm():
+    impurities = [{"concentration": 0.02, "onsite": 3.0}, {"concentration": 0.02, "magnetic": {"exchange": 1.0}}]
+    result = solve(metal(SPINFUL, impurities=impurities, localization=LONG))
+    assert abs(alpha_of(result)) < 1e-3
+    assert result["localization.symmetry_class"] == "unitary"
+
+
+def test_a_smooth_impurity_keeps_the_universal_logarithm_only_when_conserving():
+    def run(concentration, scheme):
+        lengths = {"scheme": scheme, "coherence_lengths": [2e4, 2e5]}
+        mesh = [round(8 / concentration)] * 2
+        return solve(
+            metal(
+                impurities=[smooth_impurity(concentration)], chemical_potential=-1.0, kmesh=mesh, localization=lengths
+            )
+        )
+
+    dense, dilute, bare = run(0.04, "conserving"), run(0.02, "conserving"), run(0.02, "bare")
+    assert 0.9 < alpha_of(dense) < alpha_of(dilute) < 1
+    assert 2 * alpha_of(dilute) - alpha_of(dense) == pytest.approx(1, abs=0.02)
+    assert alpha_of(bare) == pytest.approx(bare["drude"][0, 0] / bare["ladder"][0, 0], rel=0.15)
+
+
+@pytest.mark.parametrize("scheme", ["bare", "conserving"])
+def test_two_decoupled_copies_give_twice_one(scheme):
+    request = {"scheme": scheme, "coherence_lengths": [100, 1000]}
+    copies = lattice_model({(1, 0): 0.5 * np.eye(2), (0, 1): 0.5 * np.eye(2)})
+    one = solve(metal(localization=request))
+    two = solve(metal(copies, impurities=on_each_sublattice(0.02, 3.0), localization=request))
+    np.testing.assert_allclose(two["ladder"], 2 * one["ladder"], rtol=1e-9, atol=1e-15)
+    error = two.entries["localization.correction"].error + 2 * one.entries["localization.correction"].error
+    assert (np.abs(two["localization.correction"] - 2 * one["localization.correction"]) <= error + 1e-18).all()
+
+
+def test_graphene_with_point_impurities():
+    job = metal(honeycomb(), impurities=on_each_sublattice(0.02, 8.0), chemical_potential=1.3, kmesh=[240, 240])
+    result = solve(job | {"localization": LONG})
+    assert alpha_of(result) == pytest.approx(1, abs=0.03)
+
+
+def test_a_spin_helix_has_slow_modes_beside_the_origin():
+    """A spin-dependent gauge phase hides the triplet's outer modes at ±q, and changes no conductivity."""
+    turn = np.diag(np.exp(0.06j * np.diag(SIGMA_Z)))
+    request = {"coherence_lengths": [100, 3000], "magnetic_fields": [0.05, 1.0, 3.0, 20.0]}
+    plain = solve(metal(localization=request))
+    helix = solve(metal(lattice_model({(1, 0): 0.5 * turn, (0, 1): 0.5 * np.eye(2)}, 1), localization=request))
+    lasting = np.isinf(helix["localization.modes.relaxation_length"])
+    np.testing.assert_allclose(np.sort(helix["localization.modes.q"][lasting, 0]), [-0.04, 0, 0, 0.04], atol=1e-6)
+    for key in ("localization.correction", "localization.magnetoconductivity"):
+        np.testing.assert_allclose(helix[key][..., 0, 0], plain[key][..., 0, 0], rtol=0.01, err_msg=key)
+
+
+def test_the_estimated_error_bounds_the_true_one():
+    job = metal(rashba(0.02), kmesh=[160, 160], localization={"coherence_lengths": [30, 300, 3000]})
+    rough, fine = solve(job), solve(job | {"accuracy": 3e-4})
+    difference = np.abs(rough["localization.correction"] - fine["localization.correction"])[:, 0, 0]
+    error = rough.entries["localization.correction"].error[:, 0, 0]
+    assert (difference < error).all()
+    assert (error < 0.01 * CONDUCTANCE_QUANTUM).all()

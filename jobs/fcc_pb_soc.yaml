@@ -1,0 +1,19 @@
+# Weak antilocalization in bulk lead, in a field along a cube axis.
+
+model:
+  wannier90: materials/fcc_pb_soc/fcc_pb_soc
+  spin_degeneracy: 1                   # spinors
+  spin_order: alternating              # px↑ px↓ py↑ py↓ pz↑ pz↓
+
+electrons: 2.0
+
+impurities:
+  - concentration: 0.04
+    onsite: 5.0
+
+kmesh: [48, 48, 48]
+
+localization:
+  coherence_lengths: [300, 1000]
+  magnetic_fields: {from: 0.25, to: 8, count: 16, spacing: log}
+  field_direction: [0, 0, 1]

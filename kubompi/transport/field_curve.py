@@ -1,31 +1,49 @@
-"""From a ladder of fields, an octave apart, to any field."""
+"""Which fields to compute, and the way from them to the fields that were asked for."""
+
+import math
+from itertools import pairwise
 
 import numpy as np
 
 from kubompi.arrays import Real
 from kubompi.transport.field_ladder import Ladder
+from kubompi.zone.interpolation import lagrange_weights
+
+_PER_OCTAVE = 2
+_STENCIL = 6
+
+
+def rungs(size_b: Real, anchors: list[float]) -> Real:
+    """Falling fields at most an octave apart, through the anchors: the wanted ones, or two per octave if that is fewer."""
+    wanted = np.unique(size_b)
+    count = max(_STENCIL, math.ceil(_PER_OCTAVE * math.log2(wanted[-1] / wanted[0])) + 1)
+    if len(wanted) > count:
+        wanted = np.geomspace(wanted[0], wanted[-1], count)
+    # A rung that nearly meets an anchor would spoil the interpolation, and the anchor serves as well.
+    apart_b = np.abs(np.log(wanted[:, None] / anchors)).min(axis=1) > 1e-3
+    fixed = np.unique([*wanted[apart_b], *anchors])[::-1]
+    steps = [np.geomspace(high, low, math.ceil(math.log2(high / low) - 1e-9) + 1)[:-1] for high, low in pairwise(fixed)]
+    return np.concatenate([*steps, fixed[-1:]])
 
 
 def interpolate(ladder: Ladder, field_b: Real) -> tuple[Real, Real]:
     """The difference and its error, each (n_b, n_l, d, d), at fields of either sign up to the top of the ladder."""
-    size_b = np.abs(field_b)
-    even, other = (_spectral_fit(ladder.field_j, ladder.even_jlij, size_b, 2, spread) for spread in (1.0, 0.0))
-    odd = _spectral_fit(ladder.field_j, ladder.odd_jlij, size_b, 1, 1.0) * np.sign(field_b)[:, None, None, None]
-    above_b = np.maximum(np.searchsorted(-ladder.field_j, -size_b, side="right") - 1, 0)
-    error = ladder.error_jlij[above_b] * (size_b / ladder.field_j[above_b])[:, None, None, None]
-    return even + odd, error + np.abs(even - other)
+    size_b = np.maximum(np.abs(field_b), ladder.field_j[-1])
+    weight_bj, rough_bj, nearest_bj = (_weights(ladder.field_j, size_b, count) for count in (_STENCIL, _STENCIL - 1, 1))
+    even, odd, error = (
+        np.tensordot(*pair, axes=1)
+        for pair in ((weight_bj, ladder.even_jlij), (weight_bj, ladder.odd_jlij), (nearest_bj, ladder.error_jlij))
+    )
+    error += np.abs(np.tensordot(weight_bj - rough_bj, ladder.even_jlij, axes=1))
+    ratio_b111 = (field_b / size_b)[:, None, None, None]
+    return even * ratio_b111**2 + odd * ratio_b111, error * ratio_b111**2
 
 
-def _spectral_fit(field_j: Real, value_jlij: Real, field_b: Real, power: int, spread: float) -> Real:
-    """The smallest sum of terms (b/(b + b_k))^power through the values. Like the difference itself, each term
-    rises as b^power and is singular at negative b only, so one node per octave gives about five digits."""
-    knee_k = np.geomspace(field_j[-1] / 4, field_j[0] * 16, 2 * len(field_j) + 11)
-    result = np.zeros((len(field_b), *value_jlij.shape[1:]))
-    for number, value_jij in enumerate(value_jlij.swapaxes(0, 1)):
-        envelope_j = np.maximum.accumulate(np.abs(value_jij).max(axis=(1, 2))[::-1]) + 1e-300
-        prior_k = np.interp(np.log(knee_k), np.log(field_j[::-1]), envelope_j) * (knee_k / field_j[0]) ** (spread / 2)
-        known_jk, wanted_bk = (prior_k * (b[:, None] / (b[:, None] + knee_k)) ** power for b in (field_j, field_b))
-        scale_j1 = np.linalg.norm(known_jk / prior_k.max(), axis=1, keepdims=True) * prior_k.max()
-        weight_bj = wanted_bk @ np.linalg.pinv(known_jk / scale_j1, rcond=1e-10) / scale_j1.T
-        result[:, number] = np.tensordot(weight_bj, value_jij, axes=1)
-    return result
+def _weights(field_j: Real, size_b: Real, count: int) -> Real:
+    """(n_b, n_j): a polynomial in ln b for the difference over b, which lies midway between its limits b² and ln b."""
+    weight_bj = np.zeros((len(size_b), len(field_j)))
+    for weight_j, size in zip(weight_bj, size_b, strict=True):
+        distance_j = np.log(field_j / size)
+        near = np.argsort(np.abs(distance_j).round(9), kind="stable")[:count]
+        weight_j[near] = lagrange_weights(distance_j[near], np.zeros(1))[0] * size / field_j[near]
+    return weight_bj

@@ -1,4 +1,4 @@
-"""δσ(b) − δσ(0) about one centre, on a ladder of fields b_j = top / 2^j, from a few dozen Landau levels each.
+"""δσ(b) − δσ(0) about one centre, on a ladder of fields at most an octave apart, from a few dozen Landau levels each.
 
 At each field, the sum over levels and the integral over q are cut off by one smooth window in y = u²/2b, and
 subtracted. Beyond the window the field is a small perturbation, so what a shell of momenta adds there scales as b².
@@ -161,12 +161,11 @@ def _assemble(
     """The even part, the odd part, the error and the top window's integral, for one plane."""
     count, level_n = trace_sjnlij.shape[1], np.arange(window.counted) + 0.5
     fields = field_j[:count]
-    integral_wjlij = np.array(
-        [np.tensordot(window(w * radii**2 / (2 * fields[:, None])), term_ulij, axes=1) for w in (1, 2)]
-    )
-    sum_swjlij = np.einsum(
-        "wn,j,sjnlab->swjlab", [window(level_n), window(2 * level_n)], fields / (2 * np.pi), trace_sjnlij
-    )
+    # Each field has its own window, and that of the next weaker field; the shell lies between them.
+    squeeze_wj = np.array([np.ones(count), np.append(fields[:-1] / fields[1:], 2.0)])
+    integral_wjlij = np.tensordot(window(np.multiply.outer(squeeze_wj / (2 * fields), radii**2)), term_ulij, axes=1)
+    weight_wjn = window(np.multiply.outer(squeeze_wj, level_n)) * fields[:, None] / (2 * np.pi)
+    sum_swjlij = np.einsum("wjn,sjnlab->swjlab", weight_wjn, trace_sjnlij)
     even_wjlij, odd_wjlij = sum_swjlij.mean(axis=0) - integral_wjlij, (sum_swjlij[0] - sum_swjlij[-1]) / 2
     stronger_jk = np.tril(fields[:, None] / fields, -1)
     parts, error_jlij = [], np.zeros_like(even_wjlij[0])

@@ -15,7 +15,7 @@ from kubompi.bse.subspace import relative_difference, slow_subspace
 from kubompi.monitor import Unit
 from kubompi.parallel.layout import Layout, split_layout
 from kubompi.transport.diffusion import Diffusion, geometric_mean
-from kubompi.transport.field_curve import interpolate
+from kubompi.transport.field_curve import interpolate, rungs
 from kubompi.transport.field_geometry import RULE_ERROR, slicing
 from kubompi.transport.field_ladder import FEWEST_LEVELS, QUADRATIC_BELOW, Ladder, LevelWindow, Planes
 from kubompi.zone.adapted import AdaptedPoints
@@ -37,7 +37,7 @@ def top_field(diffusion: Diffusion, coherence_lengths: Real, strongest: float) -
     wanted = min(
         max(0.4 / coherence_lengths.min() ** 2, 0.05 / diffusion.mean_free_path**2), diffusion.zone_radius**2 / 50
     )
-    return float(strongest * 2 ** max(1, math.ceil(math.log2(wanted / strongest))))
+    return float(max(wanted, 2 * strongest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,28 +71,25 @@ class FieldProblem:
         return value_blij.swapaxes(0, 1), error_blij.swapaxes(0, 1)
 
     @property
-    def _weakest(self) -> float:
-        """The weakest field that needs a rung of the ladder."""
-        sizes = np.abs(self.field_b[self.field_b != 0])
-        return float(np.clip(QUADRATIC_BELOW / self.coherence_lengths.max() ** 2, sizes.min(), sizes.max()))
+    def _sizes(self) -> Real:
+        """The strengths of the fields, none below that where the difference is b² for every l_φ."""
+        size_b = np.abs(self.field_b[self.field_b != 0])
+        return np.maximum(size_b, min(QUADRATIC_BELOW / self.coherence_lengths.max() ** 2, size_b.max()))
 
     def _cluster(self, centre_cx: Real, top: float) -> tuple[Real, Real]:
         """Weak fields see close centres one by one. Stronger ones see them as one, in a window that holds them all."""
-        weakest = self._weakest
         if len(centre_cx) == 1:
-            return interpolate(self._ladder("ladder", centre_cx[0], top, weakest), self.field_b)
+            return interpolate(self._ladder("ladder", centre_cx[0], rungs(self._sizes, [top])), self.field_b)
         distance_cc = self.diffusion.distances(centre_cx, centre_cx)
         main = int(distance_cc.max(axis=1).round(12).argmin())
-        meeting = top / 2 ** math.ceil(math.log2(2 * _APART * top / distance_cc[distance_cc > 0].min() ** 2))
+        meeting = min(distance_cc[distance_cc > 0].min() ** 2 / (2 * _APART), top / 2)
         farthest = distance_cc[main].max() ** 2 / (2 * meeting)
-        holding = farthest + 10 * farthest**0.5
+        small, wide = LevelWindow.of(FEWEST_LEVELS), LevelWindow.of(FEWEST_LEVELS, farthest + 10 * farthest**0.5)
         if self.diffusion.dimensions == 3:
-            return self._unresolved(centre_cx[main], top, weakest, holding)
-        small = LevelWindow.of(FEWEST_LEVELS)
-        own = [
-            self._ladder(f"centre {n}", centre, meeting, min(weakest, meeting / 4), small)
-            for n, centre in enumerate(centre_cx)
-        ]
+            return self._unresolved(centre_cx[main], rungs(self._sizes, [top]), small, wide)
+        field_j = rungs(self._sizes, [top, meeting, meeting / 2])
+        meets = int(np.abs(field_j - meeting).argmin())
+        own = [self._ladder(f"centre {n}", centre, field_j[meets:], small) for n, centre in enumerate(centre_cx)]
         place_cx = self.diffusion.separations(centre_cx, centre_cx[main : main + 1])[:, 0]
 
         # A pole too sharp for the joint quadrature is cut out of it, and taken from its own centre's.
@@ -102,32 +99,26 @@ class FieldProblem:
             inside_s = small(np.sum((point_sx[:, None] - place_cx) ** 2, axis=-1) / (2 * meeting)).sum(axis=1)
             return np.asarray(1 - np.outer(inside_s, sharp_l))
 
-        joint = self._ladder("together", centre_cx[main], top, meeting, LevelWindow.of(FEWEST_LEVELS, holding), hole)
+        joint = self._ladder("together", centre_cx[main], field_j[: meets + 1], wide, hole)
         cut_out_lij = sharp_l[:, None, None] * sum(ladder.window_integral_lij for ladder in own)
         joint = replace(joint, even_jlij=joint.even_jlij - cut_out_lij)
         return interpolate(_joined(joint, own), self.field_b)
 
-    def _unresolved(self, centre: Real, top: float, weakest: float, holding: float) -> tuple[Real, Real]:
+    def _unresolved(self, centre: Real, field_j: Real, *windows: LevelWindow) -> tuple[Real, Real]:
         """In 3D, close centres share one ladder. Two windows then disagree by about the error."""
-        wide, narrow = (
-            interpolate(
-                self._ladder(f"holding {y:.0f}", centre, top, weakest, LevelWindow.of(FEWEST_LEVELS, y)), self.field_b
-            )
-            for y in (holding, 0.0)
-        )
+        narrow, wide = (interpolate(self._ladder("together", centre, field_j, w), self.field_b) for w in windows)
         return wide[0], wide[1] + np.abs(wide[0] - narrow[0])
 
     def _ladder(
         self,
         label: str,
         centre: Real,
-        top: float,
-        weakest: float,
+        field_j: Real,
         window: LevelWindow | None = None,
         hole: Callable[[Real], Real] | None = None,
     ) -> Ladder:
         """Unless a window is given, the levels double until the error is within the tolerance or they cost too much."""
-        field_j = top / 2.0 ** np.arange(math.ceil(math.log2(top / weakest) - 1e-9) + 1)
+        top = float(field_j[0])
         subspace_nr, rank_error = self._subspace(label, centre, top)
         rank = self.solver.rank if subspace_nr is None else subspace_nr.shape[1]
         wanted_j = field_j <= np.abs(self.field_b).max() * (1 + 1e-9)
@@ -190,7 +181,7 @@ class FieldProblem:
         diffusion, d, scale = self.diffusion, self.diffusion.dimensions, self.diffusion.smooth_scale
         about_centre = self.solver.cooperon.system.group.fixing(centre[None]).unitary()
         has_inversion = bool(np.abs(about_centre.on_vectors + np.eye(d)).max(axis=(1, 2)).min() < 1e-6)
-        field_range = np.array([self._weakest, np.abs(self.field_b).max()])
+        field_range = np.array([self._sizes.min(), self._sizes.max()])
         planes = slicing(diffusion, self.direction, field_range, self.coherence_lengths, has_inversion)
         reach /= planes.area**0.5
         radius = math.hypot(reach, float(np.linalg.norm(planes.offset_si, axis=1).max()))

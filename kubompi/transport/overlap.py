@@ -42,13 +42,13 @@ def overlap_peaks(alone: Communicator, medium: Medium, diffusion: Diffusion) -> 
     for shift in neighbours(d):
         is_peak &= overlap_x >= np.roll(overlap_x, shift, axis=range(d))
     # The edges at 2k_F are ridges, and stay high along some way out of each of their maxima.
-    radius = int(np.clip(1.5 / (flight * step), 3, count // 4))
-    ring = neighbours(d, radius)
-    ring = ring[np.abs(ring).max(axis=1) == radius]
+    radius = min(4 * step + 1.5 / flight, diffusion.zone_radius / 2 + step)
+    offsets = np.indices(overlap_x.shape).reshape(d, -1).T - count // 2
+    ring = offsets[np.abs(np.linalg.norm(offsets @ basis @ diffusion.periods / count, axis=1) - radius) <= step / 2]
     peaks = [
         index
         for index in np.argwhere(is_peak)
-        if overlap_x[tuple(index)] > _PROMINENCE * overlap_x[tuple((index + ring).T % count)].max()
+        if overlap_x[tuple(index)] > _PROMINENCE * overlap_x[tuple((index + ring).T % count)].max(initial=0)
     ]
     peaks.sort(key=lambda index: -round(overlap_x[tuple(index)], 9))
     return [_summit(kernel_x, index / count) @ basis for index in peaks[:_MAX_PEAKS]], step / 2

@@ -148,7 +148,8 @@ def test_the_clean_limit_of_fcc_lead():
 @pytest.mark.parametrize(("impurity", "modes"), [("onsite", 1), ("mirror", 2)])
 def test_dilute_monolayer_lead(impurity, modes, concentration):
     scale = 0.0048 / concentration
-    request = f"{{coherence_lengths: [{2e5 * scale}, {2e6 * scale}], magnetic_fields: {[b / scale**2 for b in (1e-7, 4e-7, 2e-6, 8e-6)]}}}"
+    fields = [field / scale**2 for field in (1e-7, 4e-7, 2e-6, 8e-6)]
+    request = f"{{coherence_lengths: [{2e5 * scale}, {2e6 * scale}], magnetic_fields: {fields}}}"
     overrides = ["kmesh=auto", f"impurities.0.concentration={concentration}", f"localization={request}"]
     result = solve(case(f"bare_monolayer_pb_{impurity}", *overrides))
     ladder_ij, curve_lb = result["ladder"], result["localization.magnetoconductivity"][..., 0, 0]

@@ -33,7 +33,7 @@ def test_banded_products(rank):
 
 
 def test_hikami_larkin_nagaoka():
-    fields, length = np.geomspace(2e-4, 0.2, 7), 3000.0
+    fields, length = np.geomspace(2e-5, 0.2, 40), 3000.0
     result = solve(metal(localization={"coherence_lengths": [length], "magnetic_fields": [0.0, *fields, *-fields]}))
     x = 1 / (2 * PAIR_FIELD * fields * length**2)
     expected = CONDUCTANCE_QUANTUM / np.pi * (digamma(0.5 + x) - np.log(x))

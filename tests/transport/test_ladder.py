@@ -7,10 +7,11 @@ from models import lattice_model, metal, smooth_impurity
 
 from kubompi.units import CONDUCTANCE_QUANTUM
 
+IDENTITY = np.eye(2)
 LOCALIZATION = {"scheme": "conserving", "coherence_lengths": [200], "q_points": [[0.01, 0.02], [0.2, -0.1]]}
 
 
-def random_job(mixing=np.eye(2), basis=np.eye(2, dtype=int)):
+def random_job(mixing=IDENTITY, basis=IDENTITY):
     """Two real orbitals on one site with an impurity on a bond, in any orbitals and any lattice vectors."""
     generator = np.random.default_rng(3)
 

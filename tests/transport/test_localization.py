@@ -93,6 +93,16 @@ def test_graphene_with_point_impurities():
     assert alpha_of(result) == pytest.approx(1, abs=0.03)
 
 
+def test_a_second_valley_is_found_far_from_the_origin():
+    """Hops of two cells make two separate crystals, and give one of their modes the momentum π/a."""
+    request = {"coherence_lengths": [100, 1000], "magnetic_fields": [2.0]}
+    one = solve(metal(square_lattice() | {"lattice": [[6.0, 0], [0, 3.0]]}, localization=request))
+    two = solve(metal(lattice_model({(2, 0): 0.5, (0, 1): 0.5}), kmesh=[256, 128], localization=request))
+    np.testing.assert_allclose(np.sort(np.abs(two["localization.modes.q"][:, 0])), [0, np.pi / 3], atol=1e-9)
+    for key in ("localization.correction", "localization.magnetoconductivity"):
+        np.testing.assert_allclose(two[key][..., 0, 0], 2 * one[key][..., 0, 0], rtol=0.01, err_msg=key)
+
+
 def test_a_spin_helix_has_slow_modes_beside_the_origin():
     """A spin-dependent gauge phase hides the triplet's outer modes at ±q, and changes no conductivity."""
     turn = np.diag(np.exp(0.06j * np.diag(SIGMA_Z)))

@@ -1,0 +1,35 @@
+"""python -m scaling.peers [boltzwann] [kwant] [kwant-dense]: prints the tables of docs/peers.md.
+
+The exit status is 1 if boltzwann or kwant misses its target. kwant-dense lies outside the theory's range, and has none.
+"""
+
+import argparse
+import sys
+
+from scaling.peers import boltzwann, disordered_samples
+
+COMPARISONS = {
+    "boltzwann": boltzwann.compare,
+    "kwant": lambda: disordered_samples.compare(disordered_samples.DILUTE),
+    "kwant-dense": lambda: disordered_samples.compare(disordered_samples.DENSE),
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m scaling.peers", usage=__doc__)
+    parser.add_argument("comparisons", nargs="*", default=["boltzwann", "kwant"])
+    names = parser.parse_args().comparisons
+    if unknown := set(names) - set(COMPARISONS):
+        parser.error(f"there is no comparison {min(unknown)}; choose from {', '.join(COMPARISONS)}")
+    missed = []
+    for name in names:
+        print(f"\n## {name}\n")
+        if not COMPARISONS[name]() and name != "kwant-dense":
+            missed.append(name)
+    if missed:
+        print(f"\nmissed the target: {', '.join(missed)}")
+    return int(bool(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

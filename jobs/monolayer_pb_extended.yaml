@@ -23,6 +23,7 @@ impurities:
       radius: 5.6                      # to the second neighbours, at √3 × 3.21 Å
 
 kmesh: [240, 240]                      # spans 62 mean free paths: some states scatter far less than the average
+accuracy: 0.05                         # of the integral over q; the vertex has rank 387, so this still takes minutes
 
 localization:
   scheme: bare                         # the published formula; `conserving` is the one to compare with experiment

@@ -52,8 +52,9 @@ def measure(solver: str, radius: int, sides: Sequence[int]) -> list[Point]:
     points: list[Point] = []
     for side in sides:
         cooperon, times = benchmark_cooperon(radius, side), list[float]()
-        # The first call also loads libraries, so it is repeated however long it took.
-        while sum(times) < _REPEAT_SECONDS or len(times) + len(points) < 2:
+        # The first call also loads libraries; and the slope of `projective` is what the benchmark is about.
+        repeats = 2 if not points or solver == "projective" else 1
+        while sum(times) < _REPEAT_SECONDS or len(times) < repeats:
             start = time.perf_counter()
             integrand, rank = _solve(solver, cooperon)
             times.append(time.perf_counter() - start)

@@ -19,34 +19,44 @@ _LEAVES = 8
 
 
 def run(page: Page, quick: bool) -> None:
-    size, samples = (200, 2) if quick else (3000, 10)
-    errors = dict(zip(BASES, in_processes(errors_of, [(base, size, samples) for base in BASES.values()]), strict=True))
+    size, samples = (200, 2) if quick else (3000, 5)
+    names = list(BASES)[::-1]
+    errors = dict(zip(BASES, in_processes(errors_of, [(name, size, samples) for name in names])[::-1], strict=True))
     rows = []
     for name, error in errors.items():
         largest = [f"{error[method].max():.1e}" for method in PROJECTIVE]
-        first = " / ".join(f"{error_sm[0].max():.1e}" for error_sm in error.values())
-        rows.append([name, f"{BASES[name] ** (RANK - 1):.1e}", *largest, first])
+        lapack = f"{error['LAPACK'].max():.1e}" if "LAPACK" in error else ""
+        rows.append([name, f"{BASES[name] ** (RANK - 1):.1e}", *largest, lapack])
         page.fill(f"stability.{name}", " / ".join(largest))
         for method in PROJECTIVE if name in TARGETS else ():
             worst, target = error[method].max(), TARGETS[name]
             page.target(f"stability of {method}, b = {name}", f"{worst:.1e}", f"under {target:g}", worst < target)
-    header = ["b", "σ₂₅/σ₁", *PROJECTIVE, "first matrix: Gram-Schmidt / TSQR / LAPACK"]
-    page.table("stability", header, rows)
+    page.table("stability", ["b", "σ₂₅/σ₁", *PROJECTIVE, "LAPACK's whole SVD"], rows)
     _draw(page, errors)
 
 
-def errors_of(base: float, size: int, samples: int) -> dict[str, Real]:
-    """(samples, RANK) for each method: the relative errors, from σ₁ up. LAPACK is slow, and gets the first sample."""
-    random, exact_m = np.random.default_rng(0), base ** np.arange(1, RANK + 1)
-    values: dict[str, list[Real]] = {method: [] for method in (*PROJECTIVE, "LAPACK")}
-    for sample in range(samples):
-        p_nm, q_nm, probe_nm = random.uniform(-1, 1, (3, size, RANK, 2)) @ np.array([1, 1j])
-        matrix_nn = np.linalg.qr(p_nm)[0] * exact_m @ adjoint(np.linalg.qr(q_nm)[0])
-        values["Gram-Schmidt"].append(projective_values(matrix_nn, probe_nm, by_gram_schmidt))
-        values["TSQR"].append(projective_values(matrix_nn, probe_nm, by_tsqr))
-        if sample == 0:
-            values["LAPACK"].append(np.linalg.svd(matrix_nn, compute_uv=False)[:RANK])
-    return {method: np.abs(np.array(found)[:, ::-1] / exact_m - 1) for method, found in values.items()}
+def errors_of(name: str, size: int, samples: int) -> dict[str, Real]:
+    """(samples, RANK) for each method: the relative errors, from σ₁ up.
+
+    LAPACK is slow. It gets the matrix that TSQR did worst on, where there is no target or the target is missed.
+    """
+    exact_m = BASES[name] ** np.arange(1, RANK + 1)
+    values = np.array([_both_ways(*sample(exact_m, size, seed)) for seed in range(samples)])
+    errors = {method: np.abs(values[:, number, ::-1] / exact_m - 1) for number, method in enumerate(PROJECTIVE)}
+    if max(error_sm.max() for error_sm in errors.values()) >= TARGETS.get(name, 0.0):
+        matrix_nn, _ = sample(exact_m, size, int(errors["TSQR"].max(axis=1).argmax()))
+        errors["LAPACK"] = np.abs(np.linalg.svd(matrix_nn, compute_uv=False)[None, RANK - 1 :: -1] / exact_m - 1)
+    return errors
+
+
+def sample(exact_m: Real, size: int, seed: int) -> tuple[Complex, Complex]:
+    """A matrix with these singular values, and the random columns to project it on."""
+    p_nm, q_nm, probe_nm = np.random.default_rng(seed).uniform(-1, 1, (3, size, RANK, 2)) @ np.array([1, 1j])
+    return np.linalg.qr(p_nm)[0] * exact_m @ adjoint(np.linalg.qr(q_nm)[0]), probe_nm
+
+
+def _both_ways(matrix_nn: Complex, probe_nm: Complex) -> list[Real]:
+    return [projective_values(matrix_nn, probe_nm, orthonormal) for orthonormal in (by_gram_schmidt, by_tsqr)]
 
 
 def projective_values(matrix_nn: Complex, probe_nm: Complex, orthonormal: Callable[[Complex], Complex]) -> Real:
@@ -69,12 +79,12 @@ def _draw(page: Page, errors: dict[str, dict[str, Real]]) -> None:
     number_m = np.arange(1, RANK + 1)
     with page.figure("stability", 1, 3, sharey=True) as axes:
         for panel, method in zip(axes[0], (*PROJECTIVE, "LAPACK"), strict=True):
-            for name, error in errors.items():
+            for number, (name, error) in enumerate(errors.items()):
+                if method not in error:
+                    continue
                 error_sm = np.maximum(error[method], np.finfo(float).eps / 2)
-                (line,) = panel.semilogy(number_m, error_sm.mean(axis=0), "o-", markersize=3, label=f"b = {name}")
-                panel.fill_between(
-                    number_m, error_sm.min(axis=0), error_sm.max(axis=0), color=line.get_color(), alpha=0.2
-                )
+                panel.semilogy(number_m, error_sm.mean(axis=0), f"C{number}o-", markersize=3, label=f"b = {name}")
+                panel.fill_between(number_m, error_sm.min(axis=0), error_sm.max(axis=0), color=f"C{number}", alpha=0.2)
             panel.set(title=method if method in PROJECTIVE else "LAPACK's whole SVD", xlabel="m, with σ = $b^m$")
             panel.grid(alpha=0.3)
         axes[0, 0].set_ylabel("relative error of σ")

@@ -19,8 +19,8 @@ RANGES = {
     "bicgstab by columns": ((4, 32), (4, 16), (4, 11)),
 }
 """The smallest and the largest side of the mesh, for each radius: what takes seconds, but for `pairwise` at 256²."""
-SKIPPED = {("pairwise", 181)}
-"""It would add a quarter to the longest task."""
+SKIPPED = {("pairwise", 128), ("pairwise", 181)}
+"""They would add a third to the longest task."""
 FITTED = 3
 """A slope is fitted to this many of the largest meshes."""
 SLOPE_TARGET, SPEED_UP_TARGET = 1.1, 100

@@ -16,6 +16,7 @@ from kubompi.job.plan import Job
 from kubompi.medium.system import System
 from kubompi.parallel.layout import Layout, Workload, split_layout
 from kubompi.pipeline.context import Context
+from kubompi.zone.mesh import Mesh
 
 _NODES_PER_LINE = 4
 _SOLVES_PER_LINE = 25
@@ -53,11 +54,25 @@ def solver_and_layout(context: Context, cooperon: Cooperon) -> Iterator[tuple[So
         sizes = " or ".join(map(str, sorted({comm.size // layout.groups, math.ceil(comm.size / layout.groups)})))
         chosen = " (the cheapest by estimate)" if job.solver == "auto" else ""
         monitor.note(f"solver: {plan.solver}{chosen}; layout k × q: {sizes} × {layout.groups} ranks")
+        if route := _route(job, cooperon.system, plan.solver):
+            monitor.note(route)
         with monitor.stage("basis"):
             solver = _build(context, plan.solver, cooperon, layout)
         # A resumed run may choose another solver, whose saved tiles and tables are in another basis.
         with monitor.scope(plan.solver):
             yield solver, layout
+
+
+def _route(job: Job, system: System, solver: str) -> str | None:
+    request = job.localization
+    assert request is not None
+    if solver not in ("factored", "projective"):
+        in_field = request.magnetic_fields or request.measurement
+        return "a field needs a reduced basis, so the factored solver computes that part" if in_field else None
+    if request.q_points is not None:
+        return "pair sums: direct, at each q"
+    by_fft = solver == "factored" and request.scheme == "conserving" and isinstance(system.kpoints, Mesh)
+    return "pair sums: direct and interpolated along rays" + ", and by FFT over the rest of the zone" * by_fft
 
 
 def _build(context: Context, name: str, cooperon: Cooperon, layout: Layout) -> Solver:

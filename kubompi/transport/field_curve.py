@@ -14,7 +14,7 @@ _STENCIL = 6
 
 
 def rungs(size_b: Real, anchors: list[float]) -> Real:
-    """Falling fields at most an octave apart, through the anchors: the wanted ones, or two per octave if that is fewer."""
+    """Falling fields at most an octave apart: the anchors, and the wanted ones or, if fewer, two per octave."""
     wanted = np.unique(size_b)
     count = max(_STENCIL, math.ceil(_PER_OCTAVE * math.log2(wanted[-1] / wanted[0])) + 1)
     if len(wanted) > count:

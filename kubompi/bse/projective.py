@@ -29,26 +29,29 @@ class ProjectiveSolver(ReducedSolver):
     def __init__(self, cooperon: Cooperon, comm: Communicator, world: Communicator | None = None) -> None:
         super().__init__(cooperon, comm)
         self._slices = Sketch(cooperon, comm, keep_rows=not is_on_site(cooperon)).slices(world or comm)
-        self.bases = {side: part.basis for side, part in self._slices.items()}
+        self.bases = {side: part.basis_nr for side, part in self._slices.items()}
         self._orbitals = active_orbitals(cooperon.system.channels)
-        projection_nm = self.vertex(np.zeros((1, cooperon.system.model.dimensions)))[0][0]
-        values = np.linalg.svd(projection_nm, compute_uv=False)
+        vertex_nm = cooperon.vertex(np.zeros((1, cooperon.system.model.dimensions)))[0]
+        projection_rr = adjoint(self._slices["P"].overlap_nr) @ vertex_nm @ self._slices["Q"].overlap_nr
+        values = np.linalg.svd(projection_rr, compute_uv=False)
         self.singular_values = values[: significant(values)]
 
     def wedge_sums(self, reduced_qx: Real, group: Group) -> Complex:
         cooperon = self.cooperon
         if is_on_site(cooperon):
-            return self._projected(on_site_sums(cooperon, self.comm, reduced_qx, group))
+            total_qpnm = on_site_sums(cooperon, self.comm, reduced_qx, group)
+            return self._between({side: part.basis_nr for side, part in self._slices.items()}, total_qpnm)
         shape = (len(reduced_qx), cooperon.term_count, self.rank, self.rank)
         slots = cooperon.slots * min(len(reduced_qx), 4)
-        return cooperon.system.zone_sum(self.comm, group, partial(self._block_sums, reduced_qx), shape, slots)
+        sums_qprr = cooperon.system.zone_sum(self.comm, group, partial(self._block_sums, reduced_qx), shape, slots)
+        return self._between({side: part.rescale_rr for side, part in self._slices.items()}, sums_qprr)
 
-    def _projected(self, total_qpnm: Complex) -> Complex:
-        """Q† (Σ_k W_k) P, for bases whose block of rows is the same at every k."""
-        terms = []
-        for name, product in self.cooperon.products.items():
-            bra, ket = (self._slices[side].basis.expansion_nr for side in (product.bra, product.ket))
-            terms.append(adjoint(bra) @ total_qpnm[:, self.cooperon.terms[name]] @ ket)
+    def _between(self, matrices: dict[Side, Complex], sums_qpnm: Complex) -> Complex:
+        """bra† · sum · ket for each term."""
+        terms = [
+            adjoint(matrices[product.bra]) @ sums_qpnm[:, self.cooperon.terms[name]] @ matrices[product.ket]
+            for name, product in self.cooperon.products.items()
+        ]
         return np.concatenate(terms, axis=1)
 
     def _block_sums(self, reduced_qx: Real, block: Block) -> Complex:

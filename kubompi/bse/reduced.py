@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -18,25 +18,16 @@ _BATCH_BYTES = 2**23
 _TABLE_BYTES = 2**27
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """How an orthonormal basis P stands to the channels, whose phases are E(k).
+class ReducedSolver(Solver):
+    """A subclass gives the pair sums in its basis.
 
     Attributes:
-        overlap_nr: ⟨E P⟩.
-        expansion_nr: the B with P = E† B. It equals the overlap on a uniform mesh.
+        bases: P and Q as orthonormal combinations of the channels, (channels, r); None for the channels themselves.
     """
-
-    overlap_nr: Complex
-    expansion_nr: Complex
-
-
-class ReducedSolver(Solver):
-    """A subclass gives the pair sums in its basis; `bases` is None where that is the channels themselves."""
 
     def __init__(self, cooperon: Cooperon, comm: Communicator) -> None:
         super().__init__(cooperon, comm)
-        self.bases: dict[Side, Basis] | None = None
+        self.bases: dict[Side, Complex] | None = None
         self._centres: dict[bytes, Complex] = {}
 
     @abstractmethod
@@ -45,7 +36,7 @@ class ReducedSolver(Solver):
 
     @property
     def rank(self) -> int:
-        return len(self.cooperon.system.channels) if self.bases is None else self.bases["P"].overlap_nr.shape[1]
+        return len(self.cooperon.system.channels) if self.bases is None else int(self.bases["P"].shape[1])
 
     @property
     def group(self) -> Group:
@@ -61,7 +52,7 @@ class ReducedSolver(Solver):
 
     def pair_sums(self, reduced_qx: Real) -> Complex:
         """(n_q, n_p, r, r). Momenta on one line through a centre of symmetry are cheapest together."""
-        little = self.cooperon.system.group.unitary().fixing(reduced_qx)
+        little = self.cooperon.system.group.unitary().fixing(reduced_qx).distinct()
         batch = max(1, _TABLE_BYTES // (16 * self.cooperon.term_count * self.rank**2))
         parts = [
             self.wedge_sums(reduced_qx[start : start + batch], little) for start in range(0, len(reduced_qx), batch)
@@ -69,7 +60,8 @@ class ReducedSolver(Solver):
         sums_qpnm = np.concatenate(parts)
         if len(little) > 1:
             for q, sums_pnm in zip(reduced_qx, sums_qpnm, strict=True):
-                sums_pnm[:] = sum(self.transformed(operation, q, sums_pnm) for operation in little) / len(little)
+                sums_pnm += sum(self.transformed(operation, q, sums_pnm) for operation in little.operations[1:])
+            sums_qpnm /= len(little)
         return sums_qpnm
 
     def centre_sums(self, reduced_q: Real) -> Complex:
@@ -84,7 +76,7 @@ class ReducedSolver(Solver):
         if self.bases is None:
             return vertex_qnm, exchange_qnm
         p, q = self.bases["P"], self.bases["Q"]
-        return adjoint(p.overlap_nr) @ vertex_qnm @ q.overlap_nr, adjoint(q.overlap_nr) @ exchange_qnm @ p.expansion_nr
+        return adjoint(p) @ vertex_qnm @ q, adjoint(q) @ exchange_qnm @ p
 
     def transformed(self, operation: Operation, reduced_q: Real, sums_pnm: Complex) -> Complex:
         """The pair sums at the image of q, from those at q."""
@@ -104,10 +96,8 @@ class ReducedSolver(Solver):
     def _in_basis(self, side: Side, on_channels: Complex, antiunitary: bool) -> Complex:
         if self.bases is None:
             return on_channels
-        basis = self.bases[side]
-        return (
-            adjoint(basis.expansion_nr) @ on_channels @ (basis.overlap_nr.conj() if antiunitary else basis.overlap_nr)
-        )
+        basis_nr = self.bases[side]
+        return adjoint(basis_nr) @ on_channels @ (basis_nr.conj() if antiunitary else basis_nr)
 
     def _time_reversed(self, reduced_q: Real, sums_pnm: Complex) -> Complex:
         """Time reversal transposes each sum and swaps X with Y; the exchange turns pair(X, Y) back into pair(Y, X)."""

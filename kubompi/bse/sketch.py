@@ -11,7 +11,6 @@ import numpy as np
 
 from kubompi.arrays import Complex, Integer, Real, adjoint
 from kubompi.bse.cooperon import Cooperon, Side
-from kubompi.bse.reduced import Basis
 from kubompi.bse.solver import significant
 from kubompi.errors import InputError
 from kubompi.medium.channels import Channels
@@ -31,11 +30,18 @@ class Slice:
     """One rank's rows of a basis: `row_kcar[k, c, a]` belongs to the orbitals a at k and c at q − k.
 
     The rows are values of a function of k, whose norm is that of the weighted sum over the points.
+
+    Attributes:
+        overlap_nr: ⟨E P⟩.
+        rescale_rr, basis_nr: P · rescale = E† · basis, with orthonormal columns in `basis`. The exchange is unitary only
+            in such a basis. On a uniform mesh ⟨E E†⟩ = 1, and there is nothing to rescale.
     """
 
     index_k: Integer
     row_kcar: Complex
-    basis: Basis
+    overlap_nr: Complex
+    rescale_rr: Complex
+    basis_nr: Complex
 
 
 class Sketch:
@@ -103,9 +109,10 @@ class Sketch:
                 start += len(block)
         overlap_nr = self._in_channels(overlap_dx)
         shape = (len(row_kpr), len(self.orbitals), len(self.orbitals), rank)
-        return Slice(
-            self._index_k, row_kpr.reshape(shape), Basis(overlap_nr, np.linalg.solve(self._gram_nm, overlap_nr))
-        )
+        expansion_nr = np.linalg.solve(self._gram_nm, overlap_nr)
+        norms, vectors = np.linalg.eigh(adjoint(expansion_nr) @ expansion_nr)
+        rescale_rr = vectors * norms**-0.5 @ adjoint(vectors)
+        return Slice(self._index_k, row_kpr.reshape(shape), overlap_nr, rescale_rr, expansion_nr @ rescale_rr)
 
     def _weighted_phases(self, block: Block) -> Complex:
         return np.asarray(block.phases(self._deltas).T * block.weight_k)

@@ -99,7 +99,7 @@ def solve_bubble(comm: Communicator, first: Medium, second: Medium | None = None
 def pair_averages(comm: Communicator, first: Medium, second: Medium, velocity: Series) -> list[PairAverages]:
     """The averages of (G^R, G^A) and of (G^R, G^R), in one pass."""
     system = first.system
-    channels, d, group = system.channels, system.model.dimensions, system.group.unitary()
+    channels, d, group = system.channels, system.model.dimensions, system.group.unitary().distinct()
     media = [first] if second is first else [first, second]
     series = Series.stack([*(medium.inverse_green for medium in media), velocity])
     packing = PairPacking(channels) if channels.species else None

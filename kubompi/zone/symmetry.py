@@ -111,6 +111,12 @@ class Group:
     def unitary(self) -> "Group":
         return self.where(lambda operation: not operation.antiunitary)
 
+    def distinct(self) -> "Group":
+        """One operation for each way of moving k. The others differ by a symmetry that each k-point has by itself."""
+        return Group(
+            tuple(self.operations[g] for g in sorted(np.unique(self.on_reduced, axis=0, return_index=True)[1]))
+        )
+
     def fixing(self, reduced_qx: Real) -> "Group":
         """The operations that leave each of these reduced momenta in place."""
         move_gqx = reduced_qx @ self.on_reduced.swapaxes(1, 2) - reduced_qx

@@ -118,10 +118,7 @@ def test_references_agree_with_the_closed_form(solver, name):
     assert_same_integrand(SOLVERS[solver], name, np.array(momenta))
 
 
-BOX_NEEDS_UNIFORM = pytest.mark.xfail(strict=True, reason="D⁰j is the box's line MJ only where ⟨E E†⟩ = 1")
-
-
-@pytest.mark.parametrize("name", ["weighted", pytest.param("everything", marks=BOX_NEEDS_UNIFORM)])
+@pytest.mark.parametrize("name", ["weighted", "everything"])
 def test_projective_agrees_on_weighted_points(name):
     assert_same_integrand(ProjectiveSolver, name, OFF_MESH[None])
 

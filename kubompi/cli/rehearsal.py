@@ -66,7 +66,9 @@ def rehearse(context: Context, crystal: System, found: Survey, sampling: Samplin
                 break
             continue
         rehearsals.append(rehearsal)
-        if rehearsal.seconds > (_ENOUGH_SECONDS if len(rehearsals) > 1 else _LONG_SECONDS):
+        # The part of the k-points must stand out from the scatter of the fixed part.
+        is_telling = rehearsal.seconds > max(_ENOUGH_SECONDS, 2 * rehearsals[0].seconds)
+        if is_telling or rehearsal.seconds > _LONG_SECONDS:
             break
     return rehearsals
 

@@ -8,8 +8,8 @@ from scaling.bench.harness import CASES, MAIN_JOB, Bench, Finding, loaded, mesh_
 from scaling.machine import fft_unit, zgemm_rate
 from scaling.runs import Run
 
-SPIN_ORBIT = {"model": {"wannier90": "materials/fcc_pb_soc/fcc_pb_soc", "spin_degeneracy": 1}}
-"""Turns the main job into one of rank 36."""
+_TWO_BONDS = [{"row": [0, 0, 0], "column": cell, "matrix": 0.5} for cell in ([1, 0, 0], [0, 1, 0])]
+"""An impurity within one cell would take a shortcut, and never do the operations that are counted."""
 _IDLE_BYTES = 300e6
 
 
@@ -40,14 +40,15 @@ def monolayer_auto(bench: Bench) -> Iterator[Finding]:
 def contraction(bench: Bench) -> Iterator[Finding]:
     """The operations of Q†WP alone over the time of its whole stage, which is a lower bound on its rate."""
     q_points = [[0.01 * number, 0.007, 0.003] for number in range(1, 5)]
-    settings = SPIN_ORBIT | {"kmesh": bench.mesh(20, 6), "solver": "projective", "symmetry": False}
+    settings = {"impurities.0.terms": _TWO_BONDS, "kmesh": bench.mesh(24, 8), "solver": "projective", "symmetry": False}
     settings |= {"localization.q_points": q_points}
     run, model = bench.run_once(MAIN_JOB, settings, ranks=1), loaded(MAIN_JOB, settings).model
     rank, pair_sums = run.summary["localization"]["rank"], len(q_points) * (1 + model.dimensions**2)
     rate = 8 * run.kpoints * model.orbitals**2 * rank**2 * pair_sums / run.stages["localization"]
     peak = zgemm_rate(bench.size(1024, 128))
     measured = f"{rate / peak:.0%} ({rate / 1e9:.1f} of {peak / 1e9:.1f} Gflop/s)"
-    yield Finding(f"the contraction of `projective` at r = {rank}", measured, "≥ 50% of zgemm", rate >= peak / 2)
+    target = "≥ 50% of zgemm, at r ≥ 36"
+    yield Finding(f"the contraction of `projective` at r = {rank}", measured, target, rank >= 36 and rate >= peak / 2)
 
 
 def _cost(bench: Bench, job: Path, mesh: list[int], solver: str) -> tuple[Run, float, str]:

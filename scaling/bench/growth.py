@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from scaling.agreement import largest_difference
-from scaling.bench.cost import SPIN_ORBIT
 from scaling.bench.harness import MAIN_JOB, Bench, Finding, memory_ratio, mesh_name, time_ratio, total_memory
 from scaling.collect import efficiency
 from scaling.runs import Run, grown_mesh
 
+_SPIN_ORBIT = {"model": {"wannier90": "materials/fcc_pb_soc/fcc_pb_soc", "spin_degeneracy": 1}}
 _MAX_GROWTH = 30
 
 
@@ -32,7 +32,7 @@ def tenfold_mesh(bench: Bench) -> Iterator[Finding]:
 
 
 def large_jobs(bench: Bench) -> Iterator[Finding]:
-    for name, model, mesh in (("", {}, bench.mesh(256, 12)), (" with spin-orbit", SPIN_ORBIT, bench.mesh(112, 8))):
+    for name, model, mesh in (("", {}, bench.mesh(256, 12)), (" with spin-orbit", _SPIN_ORBIT, bench.mesh(112, 8))):
         run = bench.run_once(MAIN_JOB, model | {"kmesh": mesh, "solver": "auto"})
         yield total_memory(f"fcc Pb{name} on {mesh_name(mesh)}, `auto`", run, 8)
 

@@ -49,7 +49,7 @@ def test_the_quick_mode_runs_the_real_command_and_writes_nothing(page, capsys):
     before = page.read_text()
     assert command.main(["--quick", "--ranks", "1", "contraction"]) == 0
     output = capsys.readouterr().out
-    assert "r = 36" in output
+    assert int(output.partition("at r = ")[2].split()[0]) >= 36
     assert "not judged" in output
     assert page.read_text() == before
 

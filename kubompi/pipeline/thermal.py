@@ -22,8 +22,8 @@ from kubompi.units import BOLTZMANN
 
 _FIRST_NODES = np.array([2.5, 5.5, 9.0, 13.0])
 """In k_B T, on each side of μ."""
-_CLOSEST_NODES = 0.05
-"""In ħ/τ. Nothing changes faster than on the scale ħ/τ, and closer nodes would turn noise into a Seebeck effect."""
+_CLOSEST_NODES = 0.25
+"""In ħ/τ. Nothing changes faster than on the scale ħ/τ, and closer nodes would turn ripple into a Seebeck effect."""
 _TAIL_STEP = 4.0
 _MAX_ENERGIES = 150
 

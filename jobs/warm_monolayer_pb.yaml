@@ -17,4 +17,4 @@ impurities:
     onsite: 3.0
 scattering: t_matrix
 
-kmesh: [600, 600]
+kmesh: [840, 840]                      # the Seebeck coefficient needs a finer mesh than the conductivity

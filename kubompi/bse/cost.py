@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kubompi.bse.convolution import KERNEL_BYTES
-from kubompi.bse.on_site import within_one_cell
 from kubompi.bse.pairs import PairPacking
+from kubompi.bse.real_sums import fills_the_cell
 from kubompi.bse.reference import counts
 from kubompi.bse.sketch import OVERSAMPLING, active_orbitals
 from kubompi.medium.system import System
@@ -63,13 +63,13 @@ def solver_cost(system: System, solver: str, scheme: str) -> SolverCost:
         if solver == "dense":
             return SolverCost(0.0, seconds, 0.0, 0.0, table_bytes + size)
         return SolverCost(seconds, solve_seconds, 0.0, size, table_bytes)
-    packing, on_site = PairPacking(system.channels), within_one_cell(system.channels)
-    if on_site:
-        real_products = terms + 3 + 4 * d * (scheme != "bare")
-        sums_seconds = green_seconds(system, slots) / 2 + 2 * points * real_products * rank**2 / GEMM_FLOPS
+    packing, is_real = PairPacking(system.channels), fills_the_cell(system.channels)
+    waves, on_site = len(np.unique(packing.offsets[:, -1])), is_real and len(packing.offsets) == 1
+    if is_real:
+        flops = 2 * (terms + 3 + 4 * d * (scheme != "bare")) * system.model.orbitals**4
     else:
-        per_line = len(np.unique(packing.offsets[:, -1])) * packing.size / len(packing.offsets)
-        sums_seconds = green_seconds(system, slots) + 8 * points * terms * per_line / GEMM_FLOPS
+        flops = 8 * terms * packing.size // len(packing.offsets)
+    sums_seconds = green_seconds(system, slots) / (1 + is_real) + points * waves * flops / GEMM_FLOPS
     if solver != "projective":
         kernel_bytes = 0 if scheme == "bare" else 3 * min(KERNEL_BYTES, 16 * terms * packing.size * points / 2**d)
         return SolverCost(sums_seconds, solve_seconds, 0.0, 0.0, table_bytes + kernel_bytes)

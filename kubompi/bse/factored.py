@@ -7,8 +7,8 @@ import numpy as np
 from kubompi.arrays import Complex, Integer, Real
 from kubompi.bse.convolution import convolved_sums, largest_tile
 from kubompi.bse.cooperon import Cooperon
-from kubompi.bse.on_site import is_on_site, on_site_sums
 from kubompi.bse.pairs import PairPacking
+from kubompi.bse.real_sums import has_real_sums, real_sums
 from kubompi.bse.reduced import ReducedSolver
 from kubompi.parallel.communicator import Communicator
 from kubompi.zone.moments import Moments
@@ -27,8 +27,8 @@ class FactoredSolver(ReducedSolver):
 
     def wedge_sums(self, reduced_qx: Real, group: Group) -> Complex:
         cooperon = self.cooperon
-        if is_on_site(cooperon):
-            return on_site_sums(cooperon, self.comm, reduced_qx, group)
+        if has_real_sums(cooperon):
+            return real_sums(cooperon, self._packing, self.comm, reduced_qx, group)
         shape = (len(reduced_qx), cooperon.term_count, self._packing.size)
         packed = cooperon.system.zone_sum(
             self.comm, group, partial(self._block_sums, reduced_qx), shape, cooperon.slots

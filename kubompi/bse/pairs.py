@@ -18,13 +18,14 @@ class PairPacking:
 
     Attributes:
         offsets: (n_δ, d), the distinct Δ_n − Δ_m.
+        offset_nm: which of them a pair of channels has.
         size: the length of one packed sum.
     """
 
     def __init__(self, channels: Channels) -> None:
         deltas, delta_of = distinct_rows(channels.delta_nx)
         self.offsets, offset_of = distinct_rows((deltas[:, None] - deltas).reshape(-1, channels.dimensions))
-        offset_nm = offset_of.reshape(len(deltas), -1)[np.ix_(delta_of, delta_of)]
+        self.offset_nm = offset_of.reshape(len(deltas), -1)[np.ix_(delta_of, delta_of)]
         sector_a = _sectors(channels)
         sectors = [np.flatnonzero(sector_a == label) for label in np.unique(sector_a[channels.first_n])]
         self._elements: list[Integer] = []
@@ -38,7 +39,7 @@ class PairPacking:
                     np.searchsorted(elements, orbital[n, None] * channels.orbitals + orbital[m])
                     for orbital in (channels.first_n, channels.second_n)
                 )
-                within = (offset_nm[np.ix_(n, m)] * len(elements) + first) * len(elements) + second
+                within = (self.offset_nm[np.ix_(n, m)] * len(elements) + first) * len(elements) + second
                 self._place_nm[np.ix_(n, m)] = self.size + within
                 self._elements.append(elements)
                 self.size += len(self.offsets) * len(elements) ** 2

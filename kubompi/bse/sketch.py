@@ -33,8 +33,8 @@ class Slice:
 
     Attributes:
         overlap_nr: ⟨E P⟩.
-        rescale_rr, basis_nr: P · rescale = E† · basis, with orthonormal columns in `basis`. The exchange is unitary only
-            in such a basis. On a uniform mesh ⟨E E†⟩ = 1, and there is nothing to rescale.
+        rescale_rr, basis_nr: P · rescale = E† · basis, with orthonormal columns in `basis`. The exchange is unitary
+            only in such a basis. On a uniform mesh ⟨E E†⟩ = 1, and there is nothing to rescale.
     """
 
     index_k: Integer

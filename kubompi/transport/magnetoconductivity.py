@@ -74,7 +74,8 @@ class FieldProblem:
     def _sizes(self) -> Real:
         """The strengths of the fields, none below that where the difference is b² for every l_φ."""
         size_b = np.abs(self.field_b[self.field_b != 0])
-        return np.maximum(size_b, min(QUADRATIC_BELOW / self.coherence_lengths.max() ** 2, size_b.max()))
+        weakest = min(QUADRATIC_BELOW / self.coherence_lengths.max() ** 2, size_b.max())
+        return np.asarray(np.maximum(size_b, weakest))
 
     def _cluster(self, centre_cx: Real, top: float) -> tuple[Real, Real]:
         """Weak fields see close centres one by one. Stronger ones see them as one, in a window that holds them all."""

@@ -1,8 +1,10 @@
 """Fourier moments of a product over one block: Σ_k e^{ik·δ} left(k) ⊗ right(k), as BLAS-3 contractions."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from kubompi.arrays import Complex, Integer
+from kubompi.arrays import Complex, Integer, Real
 from kubompi.zone.points import Block, powers
 from kubompi.zone.series import distinct_rows
 
@@ -10,8 +12,8 @@ from kubompi.zone.series import distinct_rows
 class Moments:
     """The moments of one block at the offsets δ, (n_δ, d). The weights of the points are the caller's to apply.
 
-    Along a line of k only the last coordinate of δ changes the phase. So each line is contracted once for each
-    distinct last coordinate, and the few sums of the lines then take the rest of the phase.
+    Along a line of k only the last coordinate m of δ changes the phase. So each line is contracted once with each
+    wave 1, cos mκ and sin mκ, which keeps real factors real, and the few sums of the lines take the rest of the phase.
     """
 
     def __init__(self, block: Block, offsets: Integer) -> None:
@@ -19,31 +21,39 @@ class Moments:
         if self._plain:
             return
         framed = block.in_frame(offsets)
-        along, self._along_of = distinct_rows(framed[:, 2:])
+        orders = np.union1d(0, np.abs(framed[:, 2]))
+        wave_mk = powers(block.phase_kx[:, 2], orders).T
+        self._wave_wk = np.concatenate([wave_mk.real, wave_mk.imag[1:]])
+        self._cosine_of = np.searchsorted(orders, np.abs(framed[:, 2]))
+        self._sine_of, self._sine_factor = self._cosine_of + len(orders) - 1, 1j * np.sign(framed[:, 2, None])
+        starts = np.flatnonzero(np.append(True, (block.phase_kx[1:, :2] != block.phase_kx[:-1, :2]).any(axis=1)))
+        self._lines = [slice(*ends) for ends in pairwise([*starts.tolist(), len(block)])]
         across, self._across_of = distinct_rows(framed[:, :2])
-        begins_line = np.append(True, (block.phase_kx[1:, :2] != block.phase_kx[:-1, :2]).any(axis=1))
-        starts = np.flatnonzero(begins_line)
-        self._line_k = np.cumsum(begins_line) - 1
-        self._place_k = np.arange(len(block)) - starts[self._line_k]
-        self._shape = (len(starts), int(self._place_k.max()) + 1)
-        self._along_phase = self._by_line(powers(block.phase_kx[:, 2], along[:, 0]))
         line_phase = block.phase_kx[starts]
-        self._across_phase = (powers(line_phase[:, 0], across[:, 0]) * powers(line_phase[:, 1], across[:, 1])).T
+        first, second = (powers(line_phase[:, axis], across[:, axis]) for axis in (0, 1))
+        self._across_phase = np.multiply(first, second, order="C")
 
     def of_product(self, left_kl: Complex, right_kr: Complex) -> Complex:
-        """(n_δ, n_l, n_r). The phases multiply `left`, so the narrower factor should come first."""
-        if self._plain:
-            return (left_kl.T @ right_kr)[None]
-        phased = self._along_phase[..., None] * self._by_line(left_kl)[:, :, None]
-        per_line = phased.reshape(*self._shape, -1).swapaxes(1, 2) @ self._by_line(right_kr)
-        table = self._across_phase @ per_line.reshape(self._shape[0], -1)
-        table = table.reshape(len(table), -1, left_kl.shape[1], right_kr.shape[1])
-        return np.asarray(table[self._across_of, self._along_of])
+        """(n_δ, n_l, n_r). The waves multiply `left`, so the narrower factor should come first."""
+        return self.contract(self.waved(left_kl.T), right_kr.T).astype(complex, copy=False)
 
-    def _by_line(self, values_kc: Complex) -> Complex:
-        """(lines, longest line, n_c), padded with zeros."""
-        if len(values_kc) == self._shape[0] * self._shape[1]:
-            return values_kc.reshape(*self._shape, -1)
-        padded = np.zeros((*self._shape, values_kc.shape[1]), dtype=complex)
-        padded[self._line_k, self._place_k] = values_kc
-        return padded
+    def waved(self, left_lk: Real | Complex) -> Real | Complex:
+        """(n_l, n_w, n_k): a left factor times each wave, to be contracted with any number of right ones."""
+        return left_lk[:, None] if self._plain else np.multiply(left_lk[:, None], self._wave_wk, order="C")
+
+    def contract(self, left_lwk: Real | Complex, right_rk: Real | Complex) -> Real | Complex:
+        """(n_δ, n_l, n_r)."""
+        if self._plain:
+            return np.asarray(left_lwk[:, 0] @ right_rk.T)[None]
+        left_xk = left_lwk.reshape(-1, left_lwk.shape[-1])
+        per_line = np.empty((len(self._lines), len(left_xk), len(right_rk)), dtype=np.result_type(left_xk, right_rk))
+        for line, sum_xr in zip(self._lines, per_line, strict=True):
+            np.matmul(left_xk[:, line], right_rk[:, line].T, out=sum_xr)
+        sum_xj = per_line.reshape(len(per_line), -1).T
+        table_lwra = (
+            (sum_xj @ self._across_phase.view(sum_xj.dtype))
+            .view(complex)
+            .reshape(*left_lwk.shape[:2], len(right_rk), -1)
+        )
+        cosine_dlr, sine_dlr = (table_lwra[:, wave, :, self._across_of] for wave in (self._cosine_of, self._sine_of))
+        return np.asarray(cosine_dlr + self._sine_factor[..., None] * sine_dlr)

@@ -29,11 +29,12 @@ def test_series_in_a_skew_frame_at_the_partners():
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
-def test_moments_of_ragged_lines(dimensions):
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_moments_of_ragged_lines(dimensions, imaginary):
     generator = np.random.default_rng(1)
     k_kx = np.indices((5,) * dimensions).reshape(dimensions, -1).T / 5
     k_kx = k_kx[generator.random(len(k_kx)) < 0.6]
-    left, right = generator.normal(size=(2, len(k_kx), 3, 2)) @ [1, 1j]
+    left, right = generator.normal(size=(2, len(k_kx), 3, 2)) @ [1, imaginary]
     offsets = generator.integers(-2, 3, (7, dimensions))
     expected = np.einsum("kd,kl,kr->dlr", np.exp(2j * np.pi * k_kx @ offsets.T), left, right)
     np.testing.assert_allclose(Moments(block_at(k_kx), offsets).of_product(left, right), expected, atol=1e-12)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
+Inexact = NDArray[np.inexact[Any]]
 Integer = NDArray[np.int64]
 
 

@@ -47,7 +47,7 @@ class Monitor:
             self.show(f"warning: {message}")
 
     def note(self, message: str) -> None:
-        """Tell the user of a choice that was made for them. Repeats are dropped."""
+        """Tell the user of a choice that was made for them, or of a fact worth knowing. Repeats are dropped."""
         if self._held is not None:
             self._held.append(partial(self.note, message))
         elif message not in self.notes:

@@ -14,6 +14,8 @@ from kubompi.zone.mesh import Mesh
 PERIOD_NEEDED = {2: 15.0, 3: 11.0}
 """The shortest period of a mesh, in mean free paths, that can be trusted to about 1%."""
 _WEAK_DISORDER = 4.0
+_ACCURATE_FROM = 15.0
+"""In k_F l. Exact transport through explicit samples was 14 to 20% below the theory at 9 to 13."""
 _WEAK_SCATTERER = 0.3
 _DILUTE = 0.1
 _SMALL_CORRECTION = 0.3
@@ -51,6 +53,8 @@ def check_disorder(context: Context, level: Level) -> None:
             f"the disorder is too strong for the theory: k_F l is about {kf_l:.2g}, and the diagrams left out are of "
             "order 1/(k_F l). Lower the concentration or the potential"
         )
+    elif kf_l < _ACCURATE_FROM:
+        context.monitor.note(f"k_F l is only about {kf_l:.0f}: the diagrams left out can change σ by 10% or more")
     if job.scattering == "born" and (strength := level.medium.born_parameter) > _WEAK_SCATTERER:
         warn(
             f"the Born approximation is poor for this impurity: ‖V𝔤‖ is {strength:.2g}, not small. "

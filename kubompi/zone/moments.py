@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kubompi.arrays import Complex, Integer, Real
+from kubompi.arrays import Complex, Inexact, Integer
 from kubompi.zone.points import Block, powers
 from kubompi.zone.series import distinct_rows
 
@@ -37,11 +37,11 @@ class Moments:
         """(n_δ, n_l, n_r). The waves multiply `left`, so the narrower factor should come first."""
         return self.contract(self.waved(left_kl.T), right_kr.T).astype(complex, copy=False)
 
-    def waved(self, left_lk: Real | Complex) -> Real | Complex:
+    def waved(self, left_lk: Inexact) -> Inexact:
         """(n_l, n_w, n_k): a left factor times each wave, to be contracted with any number of right ones."""
         return left_lk[:, None] if self._plain else np.multiply(left_lk[:, None], self._wave_wk, order="C")
 
-    def contract(self, left_lwk: Real | Complex, right_rk: Real | Complex) -> Real | Complex:
+    def contract(self, left_lwk: Inexact, right_rk: Inexact) -> Inexact:
         """(n_δ, n_l, n_r)."""
         if self._plain:
             return np.asarray(left_lwk[:, 0] @ right_rk.T)[None]

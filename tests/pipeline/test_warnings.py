@@ -29,6 +29,12 @@ def test_each_warning(change, words):
     assert any(words in warning for warning in solve(SOUND | change).warnings)
 
 
+@pytest.mark.parametrize(("potential", "noted"), [(0.2, False), (0.4, True)])
+def test_moderate_disorder_gets_a_note(potential, noted):
+    result = solve(SOUND | {"impurities": [{"concentration": 1.0, "onsite": potential}]})
+    assert any("k_F l is only" in note for note in result.notes) == noted
+
+
 @pytest.mark.parametrize("scheme", ["bare", "conserving"])
 def test_a_coherence_length_below_the_mean_free_path(scheme):
     with pytest.raises(InputError, match=r"localization\.coherence_lengths: .* not longer than the mean free path"):

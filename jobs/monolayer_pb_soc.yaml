@@ -24,4 +24,4 @@ kmesh: [256, 256]
 
 localization:
   coherence_lengths: [300, 1000, 3000]
-  magnetic_fields: {from: 0.01, to: 10, count: 30, spacing: log}
+  magnetic_fields: {from: 0.01, to: 3, count: 20, spacing: log}

@@ -85,7 +85,9 @@ class _Search:
         if self._is_known(start, uncertainty):
             return None
         centre, is_pinned = self._snap(start, uncertainty)
-        if not is_pinned and self._strength(centre) > 0.1 * SLOW:
+        # A peak falls off no faster than 1/(1 + u l), so a start that is weaker than this leads to no slow one.
+        faintest = SLOW * max(0.1, 0.6 / (1 + 2 * uncertainty * max(self._length, self._diffusion.transport_length)))
+        if not is_pinned and self._strength(centre) > faintest:
             centre, _ = self._snap(self._climb(centre, min(uncertainty, 0.2 / self._length)), 1e-7 / self._length)
         if self._strength(centre) < SLOW or self._is_known(centre, min(0.2 * uncertainty, 0.1 / self._length)):
             return None

@@ -12,8 +12,9 @@ impurities:
     onsite: 5.0
 
 kmesh: [48, 48, 48]
+accuracy: 5 %                          # in 3D the time rises steeply with the accuracy of δσ at zero field
 
 localization:
   coherence_lengths: [300, 1000]
-  magnetic_fields: {from: 0.25, to: 8, count: 16, spacing: log}
+  magnetic_fields: {from: 0.5, to: 8, count: 9, spacing: log}
   field_direction: [0, 0, 1]

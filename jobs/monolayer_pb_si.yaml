@@ -30,4 +30,4 @@ accuracy: 10 %
 
 localization:
   dephasing: electron_electron
-  magnetic_fields: [3 µT, 30 µT, 300 µT]
+  magnetic_fields: {from: 0.3 µT, to: 300 µT, count: 13, spacing: log}

@@ -151,6 +151,7 @@ def test_dilute_monolayer_lead(impurity, modes, concentration):
     fields = [field / scale**2 for field in (1e-7, 4e-7, 2e-6, 8e-6)]
     request = f"{{coherence_lengths: [{2e5 * scale}, {2e6 * scale}], magnetic_fields: {fields}}}"
     overrides = ["kmesh=auto", f"impurities.0.concentration={concentration}", f"localization={request}"]
+    overrides.append("accuracy=0.04")  # of the constant in δσ, which takes most of the time and does not enter α
     result = solve(case(f"bare_monolayer_pb_{impurity}", *overrides))
     ladder_ij, curve_lb = result["ladder"], result["localization.magnetoconductivity"][..., 0, 0]
     print(

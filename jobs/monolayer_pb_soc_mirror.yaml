@@ -16,7 +16,7 @@ impurities:
     onsite: 3.0
 
 kmesh: [192, 192]
-accuracy: 3 %                          # the curve is a small difference of two modes, and costly to resolve further
+accuracy: 10 %                         # the curve is a small difference of two modes, and costly to resolve further
 
 localization:
   coherence_lengths: [300, 1000, 3000]

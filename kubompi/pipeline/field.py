@@ -13,6 +13,7 @@ from kubompi.units import PAIR_FIELD
 
 _DIFFUSIVE = 0.02
 """The closed forms are fitted up to this b l², where they still hold to a few percent."""
+_MISFIT = 2.0
 
 
 def record_field(
@@ -50,5 +51,11 @@ def _record_fits(context: Context, result: Result, level: Level, lengths: Real, 
     for number, (name, unit) in enumerate([("alpha", ""), ("coherence_length", "Å"), ("spin_orbit_length", "Å")]):
         values, errors = np.array([(law.parameters[number], law.uncertainties[number]) for law in laws]).T
         result.add(f"localization.field_fit.{name}", values, unit, error=errors)
+    ratio_l = result["localization.field_fit.coherence_length"] / lengths
+    if not (np.abs(np.log(ratio_l)) < np.log(_MISFIT)).all():
+        context.monitor.note(
+            f"the {NAMES[d]} fit gives an l_φ over {_MISFIT:g} times off the job's, so its α means little. The fields "
+            "may miss the bend of the curve, or the modes may relax before l_φ: see the table of modes"
+        )
     result.add("localization.field_fit.fitted_up_to", float(np.abs(field_b[used]).max() / PAIR_FIELD), "T")
     result.add("localization.field_fit.curve", curve_lb * context.siemens / degeneracy, context.unit, detail=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import case, solve
+from helpers import case, solve, square_lattice
 from models import lattice_model, metal, rashba
 from scipy.special import digamma
 
@@ -40,6 +40,14 @@ def test_hikami_larkin_nagaoka():
     np.testing.assert_allclose(curve_of(result)[0], [0, *expected, *expected], rtol=0.01)
     assert result["localization.field_fit.alpha"][0] == pytest.approx(1, rel=0.01)
     assert result["localization.field_fit.coherence_length"][0] == pytest.approx(length, rel=0.01)
+    assert not any("means little" in note for note in result.notes)
+
+
+def test_a_fit_that_finds_another_length_says_so():
+    impurities = [{"concentration": 0.02, "onsite": 3.0}, {"concentration": 0.02, "magnetic": {"exchange": 1.0}}]
+    request = {"coherence_lengths": [3000], "magnetic_fields": [0.5, 1, 2, 4]}
+    result = solve(metal(square_lattice() | {"add_spin": True}, impurities=impurities, localization=request))
+    assert any("means little" in note for note in result.notes)
 
 
 def test_strong_spin_orbit_coupling_is_fitted_with_minus_a_half():

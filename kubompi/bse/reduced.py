@@ -15,7 +15,8 @@ from kubompi.zone.interpolation import SinhNodes
 from kubompi.zone.symmetry import Group, Operation
 
 _BATCH_BYTES = 2**23
-_TABLE_BYTES = 2**27
+_TABLE_BYTES = 2**26
+_LARGE_RANK = 64
 
 
 class ReducedSolver(Solver):
@@ -90,7 +91,7 @@ class ReducedSolver(Solver):
             product = cooperon.products[name]
             mixing = np.kron(*(np.eye(1) if slots.start == 0 else operation.on_vectors for slots in product[:2]))
             mixed_pnm = np.tensordot(mixing, sums_pnm[term], axes=1)
-            image_pnm[term] = matrices[product.bra] @ mixed_pnm @ adjoint(matrices[product.ket])
+            image_pnm[term] = sandwiched(matrices[product.bra], mixed_pnm, matrices[product.ket])
         return image_pnm
 
     def _in_basis(self, side: Side, on_channels: Complex, antiunitary: bool) -> Complex:
@@ -107,7 +108,7 @@ class ReducedSolver(Solver):
         if "YX" in terms:
             exchange_nm = self.vertex(reduced_q[None])[1][0]
             crossed_pnm = swapped_pnm[terms["YX"]][np.arange(d * d).reshape(d, d).T.ravel()]
-            swapped_pnm[terms["YX"]] = exchange_nm @ crossed_pnm @ adjoint(exchange_nm)
+            swapped_pnm[terms["YX"]] = sandwiched(exchange_nm, crossed_pnm, exchange_nm)
         return swapped_pnm.swapaxes(1, 2)
 
     def integrand(self, reduced_qx: Real, mass_l: Real) -> Real:
@@ -141,23 +142,42 @@ class InterpolatedLine(Line):
     def __init__(self, solver: ReducedSolver, segment: Segment) -> None:
         super().__init__(solver, segment)
         self.nodes = SinhNodes(segment.reach, segment.scale, segment.nodes)
-        forward_qx = segment.momenta(self.nodes.positive)
         about_centre = solver.group.fixing(segment.centre[None])
         reversals = [op for op in about_centre if np.allclose(op.on_reduced @ segment.direction, -segment.direction)]
-        if reversals:
-            reversal = min(reversals, key=lambda operation: operation.antiunitary)
-            forward = solver.pair_sums(forward_qx)
-            backward = np.array([solver.transformed(reversal, *node) for node in zip(forward_qx, forward, strict=True)])
-        else:
-            both_qx = np.concatenate([forward_qx, segment.momenta(-self.nodes.positive)])
-            forward, backward = np.split(solver.pair_sums(both_qx), 2)
-        self.table_tpnm = np.concatenate([backward[::-1], solver.centre_sums(segment.centre)[None], forward])
+        self._reversal = min(reversals, key=lambda operation: operation.antiunitary, default=None)
+        self.table_tpnm = solver.centre_sums(segment.centre)[None]
+        self._fill(known=np.zeros(1))
+
+    def add_nodes(self, count: int) -> None:
+        known, self.nodes = self.nodes.all, self.nodes.with_more(count)
+        self._fill(known)
+
+    def _fill(self, known: Real) -> None:
+        """Widen the table from the `known` nodes to all of them."""
+        is_known_t, known_tpnm = np.isin(self.nodes.all, known), self.table_tpnm
+        self.table_tpnm = np.empty((len(is_known_t), *known_tpnm.shape[1:]), dtype=complex)
+        self.table_tpnm[is_known_t] = known_tpnm
+        del known_tpnm
+        rows = np.flatnonzero(~is_known_t & ((self.nodes.all > 0) | (self._reversal is None)))
+        reduced_qx = self.segment.momenta(self.nodes.all[rows])
+        self.table_tpnm[rows] = self.solver.pair_sums(reduced_qx)
+        if self._reversal is not None:
+            for row, q in zip(rows, reduced_qx, strict=True):
+                self.table_tpnm[-1 - row] = self.solver.transformed(self._reversal, q, self.table_tpnm[row])
 
     def integrand(self, u: Real, mass_l: Real) -> Real:
         return self.solver.solve(self.segment.momenta(u), self.table_tpnm, mass_l, self.nodes.weights(u))
 
     def rough_integrand(self, u: Real, mass_l: Real) -> Real:
         return self.solver.solve(self.segment.momenta(u), self.table_tpnm, mass_l, self.nodes.rough_weights(u))
+
+
+def sandwiched(left_nm: Complex, middle_pnm: Complex, right_nm: Complex) -> Complex:
+    """left · middle · right†. Many symmetries only permute the channels, and then that costs r², not r³."""
+    if len(left_nm) < _LARGE_RANK or any((np.count_nonzero(x, axis=1) != 1).any() for x in (left_nm, right_nm)):
+        return left_nm @ middle_pnm @ adjoint(right_nm)
+    (_, row_n), (_, column_m) = np.nonzero(left_nm), np.nonzero(right_nm)
+    return middle_pnm[:, row_n[:, None], column_m] * np.outer(left_nm.sum(axis=1), right_nm.sum(axis=1).conj())
 
 
 def combine(weight_qt: Real, table: Complex) -> Complex:

@@ -41,6 +41,9 @@ class Line:
         """The same from a poorer interpolation, whose difference bounds the error; None where F is exact."""
         return None
 
+    def add_nodes(self, count: int) -> None:
+        """Interpolate from this many more nodes on each side."""
+
 
 class Solver(ABC):
     """Solves one cooperon problem, with the k-points spread over the ranks of `comm`."""

@@ -24,7 +24,7 @@ class Level:
 
     @cached_property
     def diffusion(self) -> Diffusion:
-        return Diffusion.of(self.medium, self.bubble.drude, self.bubble.ladder)
+        return Diffusion.of(self.medium, self.bubble.drude, self.bubble.ladder, self.bubble.long_lifetime)
 
 
 def solve_fermi_level(context: Context, sampling: Sampling, start: Start | Medium | None = None) -> Level:

@@ -26,12 +26,16 @@ _NEGLIGIBLE_DRIFT = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Bubble:
-    """The two tensors, (d, d), and the dressed velocities ṽ^{RA} and ṽ^{AR}, series of (d, n_b, n_b)."""
+    """The two tensors, (d, d), and the dressed velocities ṽ^{RA} and ṽ^{AR}, series of (d, n_b, n_b).
+
+    `long_lifetime` is √(⟨v²τ³⟩/⟨v²τ⟩) in ħ/eV, which the states that scatter least dominate; 0 without impurities.
+    """
 
     drude: Real
     ladder: Real
     dressed_ra: Series
     dressed_ar: Series
+    long_lifetime: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +46,14 @@ class PairAverages:
         trace_ij: Tr⟨v_i G¹ v_j G²⟩.
         forward_in, backward_in: ⟨Φ G¹ v G² Φ†⟩ and ⟨Φ G² v G¹ Φ†⟩.
         pair_nm: pair(G¹, G²ᵀ).
+        square: Σ_i ⟨‖G¹ v_i G²‖²⟩.
     """
 
     trace_ij: Complex
     forward_in: Complex
     backward_in: Complex
     pair_nm: Complex
+    square: float
 
 
 def drude_conductivity(comm: Communicator, medium: Medium) -> Real:
@@ -93,7 +99,8 @@ def solve_bubble(comm: Communicator, first: Medium, second: Medium | None = None
         retarded.trace_ij + channels.trace(retarded.backward_in, dressing_rr)
     )
     dressed_ra, dressed_ar = (velocity + channels.series(dressing) for dressing in (dressing_ra, dressing_ar))
-    return Bubble(drude, _symmetric(ladder) / system.model.volume, dressed_ra, dressed_ar)
+    long_lifetime = (mixed.square / (2 * abs(np.trace(mixed.trace_ij)) + 1e-300)) ** 0.5
+    return Bubble(drude, _symmetric(ladder) / system.model.volume, dressed_ra, dressed_ar, float(long_lifetime))
 
 
 def pair_averages(comm: Communicator, first: Medium, second: Medium, velocity: Series) -> list[PairAverages]:
@@ -116,7 +123,9 @@ def pair_averages(comm: Communicator, first: Medium, second: Medium, velocity: S
             weighted_k1ab = (block.weight_k[:, None, None] * one_kab)[:, None]
         for other_kab in (np.ascontiguousarray(adjoint(two_kab)), two_kab):
             forward_ikab = _sandwiched(one_kab, velocity_kiab, other_kab)
-            parts = [_traces(block, velocity_kiab, forward_ikab).ravel()]
+            flat_ikx = forward_ikab.view(float).reshape(d, len(block), -1)
+            square_k = np.einsum("ikx,ikx->k", flat_ikx, flat_ikx)
+            parts = [np.append(_traces(block, velocity_kiab, forward_ikab), square_k @ block.weight_k)]
             if packing:
                 for product_kab in (*forward_ikab, *_sandwiched(other_kab, velocity_kiab, one_kab)):
                     moments = vertices.of_product(weight_k1, product_kab.reshape(len(block), -1))
@@ -125,23 +134,27 @@ def pair_averages(comm: Communicator, first: Medium, second: Medium, velocity: S
             sums.append(np.concatenate(parts))
         return np.array(sums)
 
-    ends = [d * d, d * d + 2 * d * len(channels)]
+    ends = np.cumsum([d * d, 1, 2 * d * len(channels)])
     averages = []
-    for sums in system.zone_sum(comm, group, block_sums, (2, ends[1] + (packing.size if packing else 0)), 4 + 4 * d):
-        traces, vertices, packed = np.split(sums, ends)
+    for sums in system.zone_sum(comm, group, block_sums, (2, ends[-1] + (packing.size if packing else 0)), 4 + 4 * d):
+        traces, (square,), vertices, packed = np.split(sums, ends)
         pair_nm = packing.unpack(packed) if packing else np.zeros((0, 0), dtype=complex)
-        averages.append(_average(first, group, traces.reshape(d, d), vertices.reshape(2, d, len(channels)), pair_nm))
+        forward_in, backward_in = vertices.reshape(2, d, len(channels))
+        on_wedge = PairAverages(traces.reshape(d, d), forward_in, backward_in, pair_nm, square.real)
+        averages.append(_average(first, group, on_wedge))
     return averages
 
 
-def _average(medium: Medium, group: Group, trace_ij: Complex, vertex_sin: Complex, pair_nm: Complex) -> PairAverages:
+def _average(medium: Medium, group: Group, on_wedge: PairAverages) -> PairAverages:
+    vertex_sin, pair_nm = np.array([on_wedge.forward_in, on_wedge.backward_in]), on_wedge.pair_nm
     vertex_sum, pair_sum = np.zeros_like(vertex_sin), np.zeros_like(pair_nm)
     for operation in group:
         matrix = medium.system.channels.on_operators(operation)
         vertex_sum += operation.cartesian @ vertex_sin @ matrix.T
         pair_sum += matrix @ pair_nm @ adjoint(matrix)
     forward_in, backward_in = vertex_sum / len(group)
-    return PairAverages(group.average(trace_ij.real) + 0j, forward_in, backward_in, pair_sum / len(group))
+    trace_ij = group.average(on_wedge.trace_ij.real) + 0j
+    return PairAverages(trace_ij, forward_in, backward_in, pair_sum / len(group), on_wedge.square)
 
 
 def _drift(comm: Communicator, medium: Medium) -> Complex:

@@ -11,6 +11,7 @@ from kubompi.errors import CalculationError
 from kubompi.medium.green import Medium
 from kubompi.zone.lattice import nearest_images, shortest_length
 
+_USUAL_SPREAD = 1.25
 _SMALLEST_CORRECTION = 0.05
 """Errors count against at least this share of one slow mode's correction, since modes can cancel."""
 
@@ -20,21 +21,23 @@ class Diffusion:
     """Dτ = σ Ω / (2πν · ħ/τ) in Å², (d, d), from the Drude and from the ladder conductivity.
 
     `fermi_size` is k_F in 1/Å of the single isotropic band that has the same Drude conductivity and mean free path.
+    `spread` is the lifetime of the long-lived states over the mean one.
     """
 
     lattice: Real
     drude: Real
     ladder: Real
     fermi_size: float
+    spread: float
 
     @classmethod
-    def of(cls, medium: Medium, drude: Real, ladder: Real) -> "Diffusion":
+    def of(cls, medium: Medium, drude: Real, ladder: Real, long_lifetime: float = 0.0) -> "Diffusion":
         model = medium.system.model
         factor = model.volume / (2 * np.pi * medium.density_of_states * medium.scattering_rate)
         d, conductivity = model.dimensions, geometric_mean(drude)
         flight = math.sqrt(d * factor * conductivity) + 1e-300
         fermi_size = 2 * conductivity / flight if d == 2 else math.sqrt(3 * np.pi * conductivity / flight)
-        return cls(model.lattice, drude * factor, ladder * factor, fermi_size)
+        return cls(model.lattice, drude * factor, ladder * factor, fermi_size, long_lifetime * medium.scattering_rate)
 
     @property
     def dimensions(self) -> int:
@@ -57,8 +60,8 @@ class Diffusion:
 
     @property
     def smooth_scale(self) -> float:
-        """The pair sums change over this distance in u, or more."""
-        return 0.5 / self.mean_free_path
+        """The pair sums change over this distance in u, or more. The longest flights set it."""
+        return 0.5 / (self.mean_free_path * max(1.0, self.spread / _USUAL_SPREAD))
 
     def masses(self, coherence_lengths: Real) -> Real:
         """γ = D_ladder τ / l_φ²."""

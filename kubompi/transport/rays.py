@@ -73,14 +73,13 @@ class Rays:
         region, scale = self.region, self.diffusion.smooth_scale
         reach = region.limits(directions[0])[1]
         nodes = nodes_needed(reach, scale, 0.1 * self.tolerance)
+        line = self.solver.line(Segment(region.centre, directions[0] @ self.diffusion.to_reduced, reach, scale, nodes))
         while True:
-            line = self.solver.line(
-                Segment(region.centre, directions[0] @ self.diffusion.to_reduced, reach, scale, nodes)
-            )
             results = [self._ray(line, sign, direction) for sign, direction in zip((1, -1), directions, strict=False)]
             if self.solver.comm.broadcast(all(settled for _, settled in results)) or nodes >= _MAX_NODES:
                 return tuple(array for ray, _ in results for array in ray.as_unit())
-            nodes = math.ceil(1.5 * nodes)
+            line.add_nodes(more := math.ceil(nodes / 2))
+            nodes += more
 
     def _ray(self, line: Line, sign: int, direction: Real) -> tuple[Estimate, bool]:
         """The integral as if all rays were like this one, and whether the line's interpolation is good enough."""

@@ -4,11 +4,13 @@ In t = asinh(u / scale), singularities at |u| ≥ scale keep the distance π/2 f
 grows only as the logarithm of the range.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -18,6 +20,7 @@ from kubompi.arrays import Real
 _ORDER = 7
 _PANEL_LENGTH = 2.6
 _MAX_PANELS = 200
+_CANDIDATES = 1024
 
 
 class SinhNodes:
@@ -26,16 +29,32 @@ class SinhNodes:
     def __init__(self, reach: float, scale: float, count: int) -> None:
         self._scale = scale
         self._t = math.asinh(reach / scale) * np.sin(np.pi / 2 * np.arange(-count, count + 1) / count)
-        self.all = scale * np.sinh(self._t)
-        self.positive = self.all[count + 1 :]
+        self._spare = self._t[-2]
+
+    @property
+    def all(self) -> Real:
+        return self._scale * np.sinh(self._t)
+
+    @property
+    def positive(self) -> Real:
+        return self.all[len(self._t) // 2 + 1 :]
+
+    def with_more(self, count: int) -> Self:
+        """These nodes, and `count` more on each side: Leja's, each where the interpolation is least certain."""
+        more = copy.copy(self)
+        candidates = self._t[-1] * np.sin(np.pi / 2 * (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES)
+        for _ in range(count):
+            more._spare = candidates[np.abs(np.prod(candidates[:, None] - more._t, axis=1)).argmax()]
+            more._t = np.sort([*more._t, more._spare, -more._spare])
+        return more
 
     def weights(self, u: Real) -> Real:
         """(n_u, n_nodes): the weights that interpolate to u."""
         return lagrange_weights(self._t, np.arcsinh(u / self._scale))
 
     def rough_weights(self, u: Real) -> Real:
-        """The same without the second node from each end."""
-        kept = np.delete(np.arange(len(self._t)), [1, -2])
+        """The same without one node on each side: the latest, or else the second from the end."""
+        kept = np.abs(self._t) != self._spare
         weight_ut = np.zeros((len(u), len(self._t)))
         weight_ut[:, kept] = lagrange_weights(self._t[kept], np.arcsinh(u / self._scale))
         return weight_ut

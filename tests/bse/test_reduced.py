@@ -7,6 +7,8 @@ from models import cooperon_of, honeycomb, metal, on_each_sublattice, rashba, sm
 
 from kubompi.bse.factored import FactoredSolver
 from kubompi.bse.projective import ProjectiveSolver
+from kubompi.bse.reduced import sandwiched
+from kubompi.bse.solver import Segment
 from kubompi.bse.subspace import slow_subspace
 from kubompi.errors import InputError
 from kubompi.parallel.communicator import Communicator
@@ -128,3 +130,21 @@ def test_the_slow_subspace_keeps_the_pole():
     assert subspace_nr.shape[1] < solver.rank
     assert error < 2e-3
     assert np.abs(np.linalg.eigvals(vertex @ pair) - 1).min() < 1e-9
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_a_line_with_added_nodes_holds_their_pair_sums(symmetric):
+    solver = FactoredSolver(cooperon_for(JOBS["extended"], symmetric), Communicator())
+    line = solver.line(Segment(np.zeros(2), np.array([0.3, 0.1]), 0.2, 0.1, 3))
+    line.add_nodes(2)
+    expected = solver.pair_sums(line.segment.momenta(line.nodes.all))
+    assert len(expected) == 11
+    np.testing.assert_allclose(line.table_tpnm, expected, atol=1e-10 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("dense", [False, True])
+def test_sandwiched_is_a_plain_product(dense):
+    generator = np.random.default_rng(0)
+    middle = generator.normal(size=(2, 70, 70, 2)) @ [1, 1j]
+    left, right = (generator.permutation(np.diag(np.exp(1j * generator.random(70)))) + dense for _ in range(2))
+    np.testing.assert_allclose(sandwiched(left, middle, right), left @ middle @ right.conj().T, atol=1e-10)

@@ -92,3 +92,18 @@ def test_panels_find_a_peak_and_bound_their_error():
     panels = resolve(lambda t: 1 / ((t - 2) ** 2 + 1e-4), 0, 5, lambda panels: [p.error > 1e-3 for p in panels])
     exact = 100 * (np.arctan(300) + np.arctan(0.3))
     assert abs(sum(panel.integral(1.997) for panel in panels) - exact) < sum(panel.error for panel in panels) < 0.05
+
+
+def test_added_nodes_keep_the_old_ones_and_converge_like_fresh_ones():
+    def error(nodes, weights):
+        u = np.linspace(-3, 3, 401)
+        return np.abs(weights(u) @ (1 / (1 + 0.8j * nodes.all)) - 1 / (1 + 0.8j * u)).max()
+
+    nodes = SinhNodes(3.0, 1.0, 4)
+    for count in (2, 3, 5):
+        more = nodes.with_more(count)
+        fresh = SinhNodes(3.0, 1.0, len(more.positive))
+        assert np.isin(nodes.all, more.all).all()
+        np.testing.assert_array_equal(more.all, -more.all[::-1])
+        assert error(more, more.weights) < min(5 * error(fresh, fresh.weights), error(more, more.rough_weights))
+        nodes = more

@@ -17,6 +17,8 @@ from kubompi.zone.moments import Moments
 from kubompi.zone.points import Block
 from kubompi.zone.symmetry import Group
 
+_MOST_NUMBERS = 128
+
 
 def fills_the_cell(channels: Channels) -> bool:
     """All pairs of orbitals are summed here, which pays only while few of them are idle."""
@@ -38,8 +40,8 @@ def real_sums(cooperon: Cooperon, packing: PairPacking, comm: Communicator, redu
     ends = np.cumsum([_width(p.left) * _width(p.right) * orbitals**4 for p in cooperon.products.values()])
     block_sums = partial(_block_sums, cooperon, packing.offsets, reduced_qx)
     shape = (len(reduced_qx), len(packing.offsets), ends[-1])
-    # With many offsets a block's sums are large, and longer blocks add them up less often.
-    slots = (cooperon.slots + 1) // 2 if len(packing.offsets) == 1 else 1
+    # Short blocks keep both sides in the cache. With many offsets or orbitals the sums are large, and long ones pay.
+    slots = max(1, min(3 * (cooperon.slots + 1) // 2, _MOST_NUMBERS // orbitals**2)) if len(packing.offsets) == 1 else 1
     real_qdx = cooperon.system.zone_sum(comm, group, block_sums, shape, slots)
     a_n, c_n = channels.first_n, channels.second_n
     box = (len(packing.offsets), *(orbitals,) * 4)

@@ -29,7 +29,7 @@ class Monitor:
     """Collects warnings, notes and timings. A subclass shows them as they come."""
 
     def __init__(self, store: Store | None = None) -> None:
-        self.store = store or Store()
+        self.store = Store() if store is None else store
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.timings: dict[str, float] = {}

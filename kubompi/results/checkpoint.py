@@ -1,6 +1,6 @@
 """Finished units of work on disk, so that a run can resume on any number of ranks.
 
-    DIR/checkpoint/<digest of the origin>/origin.json           the format, the version, the job and its files
+    DIR/checkpoint/<digest of the origin>/origin.json           the format, the job and its files
     DIR/checkpoint/<digest of the origin>/<digest of a key>.npz  one unit: its key, its length and its arrays
 
 A unit can only be found by a run of the same origin. Each has a checksum, and a damaged one is computed again, so
@@ -18,14 +18,14 @@ from typing import Any
 
 import numpy as np
 
-from kubompi import __version__
 from kubompi.errors import InputError
 from kubompi.job.plan import Job, Sweep
 from kubompi.monitor import Monitor, Store, Unit
 from kubompi.results.folder import saving, write_together
 
 CHECKPOINT_FORMAT = 1
-_CHANGES = {"format": "its format", "version": "the version of kubompi", "job": "the job", "files": "a model file"}
+"""Not the version, so that a run survives an upgrade. Where a unit changes its meaning, give it another label."""
+_CHANGES = {"format": "its format", "job": "the job", "files": "a model file"}
 
 
 class Checkpoint(Store):
@@ -110,7 +110,6 @@ def origin_of(task: Job | Sweep) -> dict[str, Any]:
     files = dict.fromkeys(path for job in jobs for path in job.files if str(path) != job.source)
     return {
         "format": CHECKPOINT_FORMAT,
-        "version": __version__,
         "job": _digest(json.dumps(task.resolved | {"parallel": None}, sort_keys=True)),
         "files": [_file_digest(path) for path in files],
     }

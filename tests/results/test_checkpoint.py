@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 from helpers import JOBS, case, job_of, square_lattice
 
-from kubompi import InputError, read_result
+from kubompi import InputError
 from kubompi.job.load import load_job
 from kubompi.monitor import Monitor, Store
 from kubompi.parallel.communicator import Communicator
-from kubompi.results import checkpoint
 from kubompi.results.checkpoint import Checkpoint, open_checkpoint, remove_checkpoints
 from kubompi.run import run_job
 
@@ -42,16 +41,13 @@ def test_comments_spelling_and_the_rank_layout_are_no_change(reopen, tmp_path):
     assert "resuming" in notes
 
 
-def test_a_changed_job_model_or_version_is_noticed_and_destroys_nothing(reopen, tmp_path, monkeypatch):
+def test_a_changed_job_or_model_is_noticed_and_destroys_nothing(reopen, tmp_path):
     def assert_afresh(change, *overrides):
         unit, notes = reopen(*overrides)
         assert unit is None
         assert f"was saved, {change} changed" in notes
 
     assert_afresh("the job", "electrons=2.2")
-    with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "__version__", "99")
-        assert_afresh("the version of kubompi")
     np.testing.assert_equal(reopen()[0], UNIT)
     centres = tmp_path / "graphene/graphene_centres.xyz"
     centres.write_text(centres.read_text() + "\n")
@@ -83,14 +79,16 @@ def test_removal_spares_a_users_files(reopen, tmp_path):
     assert [path.name for path in (tmp_path / "checkpoint").iterdir()] == ["mine"]
 
 
-def test_format_1_opens_whole():
-    (folder,) = (STORED / "checkpoint").iterdir()
-    store = Checkpoint(folder)
-    assert (len(store), store.damaged) == (1, [])
-    assert json.loads((folder / "origin.json").read_text())["format"] == 1
-    (energy, *_), self_energy_n, _ = store.recall("medium at 1 eV")
-    assert energy == 1.0
-    assert np.allclose(self_energy_n, read_result(STORED)["self_energy.matrices"].ravel())
+def test_format_1_resumes_whole(tmp_path):
+    """The stored run had finished every unit, so none is computed again, and the result is that of a fresh run."""
+    folder = Path(shutil.copytree(STORED / "stopped", tmp_path / "stopped"))
+    job, before = load_job(folder / "job.yaml"), set(folder.glob("checkpoint/*/*.npz"))
+    store = open_checkpoint(folder, job, Monitor())
+    assert len(store) == len(before) > 10
+    resumed, fresh = (run_job(job, Communicator(), Monitor(source))[0] for source in (store, Store()))
+    assert set(folder.glob("checkpoint/*/*.npz")) == before
+    for key in ("ladder", "localization.correction", "localization.magnetoconductivity"):
+        np.testing.assert_allclose(resumed[key][..., 0, 0], fresh[key][..., 0, 0], rtol=job.accuracy)
 
 
 @pytest.mark.parametrize("keys", [{"kmesh": "auto"}, {"temperature": 300, "photon_energies": [0.1]}])
@@ -117,5 +115,6 @@ def test_a_run_that_resumes_with_another_solver_takes_none_of_its_units(tmp_path
         return run_job(job, Communicator(), Monitor(store))[0]["localization.correction"]
 
     correction("factored", Checkpoint(tmp_path))
+    assert len(Checkpoint(tmp_path)) > 5
     resumed = correction("projective", Checkpoint(tmp_path))
     np.testing.assert_allclose(resumed, correction("projective", Store()), rtol=1e-9, atol=1e-18)

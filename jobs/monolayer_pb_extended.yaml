@@ -2,7 +2,7 @@
 #
 #     mpirun -n 2 python -m kubompi jobs/monolayer_pb_extended.yaml
 #
-# It scatters anisotropically, so the ladder dresses the velocity. `bare` leaves that out, and its α is not 1.
+# It scatters anisotropically, so the ladder dresses the velocity; `bare` leaves that out. The vertex has rank 387.
 # The concentration is six times the published 0.0048, which in this model gives the published mean free path for
 # the on-site impurity. docs/paper.md compares the results. Energies are in eV and lengths in Å.
 
@@ -23,7 +23,6 @@ impurities:
       radius: 5.6                      # to the second neighbours, at √3 × 3.21 Å
 
 kmesh: [240, 240]                      # spans 62 mean free paths: some states scatter far less than the average
-accuracy: 0.05                         # of the integral over q; the vertex has rank 387, so this still takes minutes
 
 localization:
   scheme: bare                         # the published formula; `conserving` is the one to compare with experiment

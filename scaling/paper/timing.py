@@ -12,7 +12,7 @@ RADII = (0, 2, 4)
 SIDES = (4, 6, 8, 11, 16, 23, 32, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024)
 RANGES = {
     "pairwise": ((23, 256), (23, 256), (23, 91)),
-    "projective": ((23, 1024), (23, 512), (23, 256)),
+    "projective": ((23, 1024), (23, 1024), (23, 512)),
     "factored": ((23, 1024), (23, 1024), (23, 1024)),
     "dense": ((11, 45), (11, 45), (11, 45)),
     "bicgstab": ((23, 1024), (23, 91), (11, 32)),
@@ -29,7 +29,8 @@ SLOPE_TARGET, SPEED_UP_TARGET = 1.1, 100
 def run(page: Page, quick: bool) -> None:
     radii = RADII[:1] if quick else RADII
     tasks = [(solver, radius, _sides(solver, radius, quick)) for solver in RANGES for radius in radii]
-    curves: Curves = {task[:2]: points for task, points in zip(tasks, in_processes(measure, tasks), strict=True)}
+    measured = in_processes(measure, tasks, at_once=1)
+    curves: Curves = {task[:2]: points for task, points in zip(tasks, measured, strict=True)}
     _tabulate(page, curves, radii)
     _compare_with_paper(page, curves, radii)
     _draw(page, curves, radii)

@@ -1,4 +1,4 @@
-"""Independent serial tasks, two at a time, each in a new process."""
+"""Independent serial tasks, each in a new process."""
 
 import multiprocessing
 from collections.abc import Callable, Iterable, Sequence
@@ -15,14 +15,12 @@ from scaling.machine import cores
 from scaling.paper.page import JOBS
 
 T = TypeVar("T")
-_WORKERS = 2
-"""More would compete for the memory's bandwidth, and distort the timings."""
 
 
-def in_processes(function: Callable[..., T], tasks: Iterable[Sequence[Any]]) -> list[T]:
+def in_processes(function: Callable[..., T], tasks: Iterable[Sequence[Any]], at_once: int = 2) -> list[T]:
     """[function(*task) for task in tasks]. Give the longest tasks first."""
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(_WORKERS, cores()), context, max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(min(at_once, cores()), context, max_tasks_per_child=1) as pool:
         return [future.result() for future in [pool.submit(function, *task) for task in tasks]]
 
 

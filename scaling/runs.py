@@ -14,13 +14,8 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 MPIRUN = "mpirun -n {ranks}"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": "1"}
-SHARED_CORES = {
-    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
-    "UCX_TLS": "self,sm",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-}
-"""For more ranks than cores on one machine: a waiting rank must give its core away."""
+SHARED_CORES = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+"""What Open MPI needs to start more ranks than there are cores."""
 
 
 class MeasurementError(Exception):

@@ -10,6 +10,15 @@ def launched_rank() -> int:
     return _first_set(_RANKS)[1]
 
 
+def share_cores_politely() -> None:
+    """With more ranks than cores, a waiting rank of MPICH must give its core away. Open MPI does so by itself."""
+    on_this_node = _first_set(("MPI_LOCALNRANKS",))[1]
+    if on_this_node > (os.cpu_count() or 1):
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+        if on_this_node == _first_set(_SIZES)[1]:
+            os.environ.setdefault("UCX_TLS", "self,sm")  # one node needs no sockets, which are slow to set up
+
+
 def foreign_launcher(ranks: int, library: str) -> str | None:
     """What to tell the user, if the launcher started several processes and MPI sees only this one."""
     name, launched = _first_set(_SIZES)

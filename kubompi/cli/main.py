@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from kubompi.cli.arguments import parse_arguments
-from kubompi.cli.launcher import launched_rank
+from kubompi.cli.launcher import launched_rank, share_cores_politely
 from kubompi.cli.stopping import StopRequest
 from kubompi.cli.streams import prepare_streams, tell
 from kubompi.errors import KubompiError
@@ -21,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, or that of a `KubompiError`."""
     # BLAS starts its threads as numpy loads. `parallel.threads` are our own, and each calls a serial BLAS.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    share_cores_politely()
     # The many objects that imports make are not garbage, so searching them only delays the start.
     gc.set_threshold(200_000)
     signal.signal(signal.SIGINT, signal.SIG_DFL)

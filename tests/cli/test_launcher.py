@@ -1,0 +1,17 @@
+"""What the launcher's variables change before MPI starts."""
+
+import os
+
+import pytest
+
+from kubompi.cli.launcher import share_cores_politely
+
+YIELD, TRANSPORTS = "MPIR_CVAR_ENABLE_HEAVY_YIELD", "UCX_TLS"
+
+
+@pytest.mark.parametrize(("local", "total", "expected"), [(4, 4, set()), (5, 5, {YIELD, TRANSPORTS}), (5, 10, {YIELD})])
+def test_only_crowded_ranks_yield_and_only_one_node_drops_the_network(monkeypatch, local, total, expected):
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    monkeypatch.setattr(os, "environ", {"MPI_LOCALNRANKS": str(local), "PMI_SIZE": str(total)})
+    share_cores_politely()
+    assert os.environ.keys() & {YIELD, TRANSPORTS} == expected

@@ -14,7 +14,7 @@ from kubompi.transport.estimate import Estimate, weighted_sum
 from kubompi.transport.modes import centre_orbits
 from kubompi.transport.rays import Rays, averaged_error
 from kubompi.transport.regions import Neighbourhood, Partition, Window
-from kubompi.transport.rest_of_zone import STEPS_PER_REACH, grid_shape, integrate_rest
+from kubompi.transport.rest_of_zone import STEPS_PER_REACH, grid_shape, integrate_rest, integrate_shell
 from kubompi.zone.interpolation import nodes_needed
 from kubompi.zone.mesh import Mesh
 
@@ -22,6 +22,7 @@ ADAPTED_REACH = {2: 12.0, 3: 6.0}
 """In 1/l: how far from a slow centre an adapted set of k-points must serve."""
 _KOHN = 1.0
 _PASSES_PER_TILE = 3
+_LARGEST_FIRST_GRID = 2**17
 _TYPICAL_LINES = {2: 8, 3: 25}
 
 
@@ -40,8 +41,18 @@ def conserving_correction(
         return _with_tail(layout, solver, diffusion, centre_cx, mass_l, tolerance)
     partition = Partition(diffusion, centre_cx, _cheapest_reach(solver, diffusion, tolerance))
     near = _near_centres(layout, solver, partition, mass_l, 0.7 * tolerance)
-    rest = integrate_rest(layout, solver, partition, mass_l, 0.4 * tolerance * diffusion.size(near.value_lij))
-    return _symmetrised(solver, weighted_sum([near, rest], [1, 1]))
+    parts = [near]
+    # The thin zone of a layered metal keeps the rays short, and a whole grid as fine as their ends would be vast.
+    while 2 * partition.reach > diffusion.zone_radius and _grid_points(partition) > _LARGEST_FIRST_GRID:
+        inner, partition = partition, replace(partition, reach=2 * partition.reach)
+        parts.append(integrate_shell(layout, solver, inner, partition, mass_l))
+    allowed_lij = 0.4 * tolerance * diffusion.size(np.sum([part.value_lij for part in parts], axis=0))
+    parts.append(integrate_rest(layout, solver, partition, mass_l, allowed_lij))
+    return _symmetrised(solver, weighted_sum(parts, [1] * len(parts)))
+
+
+def _grid_points(partition: Partition) -> int:
+    return math.prod(grid_shape(partition.diffusion, partition.reach / STEPS_PER_REACH))
 
 
 def _with_tail(
@@ -53,18 +64,27 @@ def _with_tail(
     partition = Partition(diffusion, centre_cx, min(ADAPTED_REACH[d] / path, diffusion.zone_radius))
     near = _near_centres(layout, solver, partition, mass_l, 0.7 * tolerance, shares=(1.0, 0.5, 0.25))
     whole_lij, half_lij, quarter_lij = np.split(near.value_lij, 3)
-    last_lij, before_lij = whole_lij - half_lij, half_lij - quarter_lij
+    last_lij: Real = whole_lij - half_lij
+    before_lij: Real = half_lij - quarter_lij
+    total = replace(near, value_lij=whole_lij, error_lij=np.split(near.error_lij, 3)[0])
+    # In a layered metal the rays end early, and shells go on to where the set's service or the zone ends.
+    while 2 * partition.reach <= ADAPTED_REACH[d] / path and len(partition.wide_directions[1]):
+        inner, partition = partition, replace(partition, reach=2 * partition.reach)
+        shell = _symmetrised(solver, integrate_shell(layout, solver, inner, partition, mass_l))
+        total, last_lij, before_lij = weighted_sum([total, shell], [1, 1]), shell.value_lij, last_lij
+    if not len(partition.wide_directions[1]):
+        return total
     if d == 2:
         # An octave adds a/q + b/q². Momenta near 2k_F add terms of the order 1/(k_F l) beside these.
         second_lij = before_lij / 2 - last_lij
-        tail_lij = last_lij - 2 * second_lij / 3
+        tail_lij: Real = last_lij - 2 * second_lij / 3
         bound_lij = np.abs(second_lij) / 2 + diffusion.size(whole_lij * 0, _KOHN / diffusion.fermi_size / path)
     else:
         # Every octave adds about as much, and the last, near k_F, is known only in size.
         octaves = max(math.log2(2 * diffusion.fermi_size / partition.reach), 0.0)
         tail_lij = octaves * last_lij
         bound_lij = (octaves + 1) * (np.abs(last_lij) + np.abs(last_lij - before_lij))
-    return replace(near, value_lij=whole_lij + tail_lij, error_lij=np.split(near.error_lij, 3)[0] + bound_lij)
+    return replace(total, value_lij=total.value_lij + tail_lij, error_lij=total.error_lij + bound_lij)
 
 
 def _near_centres(

@@ -1,12 +1,14 @@
 """The parts into which the integral over q is split. Vectors u are those of `Diffusion`."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from kubompi.arrays import Real
 from kubompi.transport.diffusion import Diffusion
+from kubompi.zone.lattice import nearest_images, shortest_basis
 
 _STEEPNESS = 9.5
 
@@ -62,14 +64,33 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """Smooth weights that add up to one: one around each slow centre, out to `reach`, and one for the rest."""
+    """Smooth weights that add up to one: one around each slow centre, out to `reach`, and one for the rest.
+
+    A layered metal's zone is thin in u. Where a ball would meet its own images, the weight is a cylinder or a slab.
+    """
 
     diffusion: Diffusion
     centre_cx: Real
     reach: float
 
+    @cached_property
+    def wide_directions(self) -> tuple[Real, Real]:
+        """Orthonormal axes, (d, w), across the periods that are too short for the reach; and the periods along them."""
+        axes_iw, periods = np.eye(self.diffusion.dimensions), self.diffusion.periods
+        while len(periods):
+            periods = shortest_basis(periods) @ periods
+            if np.linalg.norm(periods[0]) >= 2 * self.reach * (1 - 1e-9):
+                break
+            across = np.linalg.svd(periods[:1])[2][1:].T
+            axes_iw, periods = axes_iw @ across, periods[1:] @ across
+        return axes_iw, periods
+
     def rest(self, reduced_qx: Real) -> Real:
-        return np.asarray(np.prod(1 - self.bump(self.diffusion.distances(reduced_qx, self.centre_cx)), axis=1))
+        axes_iw, periods = self.wide_directions
+        if not len(periods):
+            return np.zeros(len(reduced_qx))
+        u_qcw = nearest_images((reduced_qx[:, None] - self.centre_cx) @ self.diffusion.periods @ axes_iw, periods)
+        return np.asarray(np.prod(1 - self.bump(np.linalg.norm(u_qcw, axis=-1)), axis=1))
 
     def around(self, number: int, u_qi: Real) -> Real:
         """Where bumps overlap, the nearer centre takes more, and all of it at the centre itself."""

@@ -1,6 +1,7 @@
-"""The integral of F away from the slow modes, as a sum over a uniform grid of q."""
+"""The integral of F away from the slow modes, as sums over uniform grids of q."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,14 @@ from kubompi.parallel.layout import Layout
 from kubompi.transport.diffusion import Diffusion
 from kubompi.transport.estimate import Estimate
 from kubompi.transport.regions import Partition
-from kubompi.zone.lattice import neighbours, shortest_length
+from kubompi.zone.lattice import neighbours, shortest_basis, shortest_length
 from kubompi.zone.mesh import Mesh
 
 STEPS_PER_REACH = 4.5
 """The grid must be this much finer than the partition, for a half of its points to be a fair second estimate."""
 _MAX_POINTS = 2**21
 _REFINEMENTS = 3
+_SHELL_BATCH = 32
 
 
 def grid_shape(diffusion: Diffusion, step: float) -> tuple[int, ...]:
@@ -52,9 +54,7 @@ def _sum_over(layout: Layout, solver: Solver, partition: Partition, mass_l: Real
     tile_q = np.asarray(np.ravel_multi_index(tuple(index_qx.T), tuple(tiles), mode="wrap"))
     # Each orbit is computed in the first tile that it meets, so that whole tiles drop out.
     first_q = np.full(len(index_qx), np.iinfo(np.int64).max)
-    for rotation in np.unique(group.on_reduced, axis=0):
-        image_qx = index_qx @ (rotation * shape[:, None] // shape).T
-        image_q = np.ravel_multi_index(tuple(image_qx.T), grid, mode="wrap")
+    for image_q in _images(index_qx, shape, group.on_reduced):
         first_q = np.minimum(first_q, tile_q[image_q] * len(index_qx) + image_q)
     firsts, orbit_q, multiplicity = np.unique(first_q, return_inverse=True, return_counts=True)
     chosen_qx = index_qx[firsts % len(index_qx)]
@@ -66,14 +66,54 @@ def _sum_over(layout: Layout, solver: Solver, partition: Partition, mass_l: Real
     value_qlij = np.concatenate([unit[0] for unit in layout.map(f"rest of the zone on {mesh}", compute, parts)])
     term_qlij = group.average(value_qlij) * partition.rest(chosen_qx / shape)[:, None, None, None]
     term_qlij /= system.model.volume * len(index_qx)
-    alternating = np.bincount(orbit_q, 1 - 2 * (index_qx @ _best_parity(diffusion, shape) % 2))
+    alternating = np.bincount(orbit_q, 1 - 2 * (index_qx @ _best_parity(diffusion.periods, shape) % 2))
     value_lij, error_lij = np.tensordot([multiplicity, alternating], term_qlij, axes=1)
     return Estimate(value_lij, np.abs(error_lij), chosen_qx / shape, value_qlij)
 
 
-def _best_parity(diffusion: Diffusion, shape: Integer) -> Integer:
+def integrate_shell(layout: Layout, solver: Solver, inner: Partition, outer: Partition, mass_l: Real) -> Estimate:
+    """What the outer partition's centres hold beyond the inner one's, from the part of a fine grid near them."""
+    system, diffusion = solver.cooperon.system, inner.diffusion
+    basis = shortest_basis(diffusion.periods)
+    periods, to_basis = basis @ diffusion.periods, np.rint(np.linalg.inv(basis)).astype(np.int64)
+    shape = 2 * np.maximum(np.ceil(np.linalg.norm(periods, axis=1) * STEPS_PER_REACH / inner.reach / 2 - 1e-6), 2)
+    shape = shape.astype(np.int64)
+    index_qx = _covered(outer, periods, outer.centre_cx @ to_basis, shape)
+    weight_q = inner.rest(index_qx / shape @ basis) - outer.rest(index_qx / shape @ basis)
+    index_qx, weight_q = index_qx[np.abs(weight_q) > 1e-12], weight_q[np.abs(weight_q) > 1e-12]
+    group = system.group.where(lambda operation: Mesh(tuple(shape)).keeps(to_basis.T @ operation.on_reduced @ basis.T))
+    first_q = np.min(list(_images(index_qx, shape, to_basis.T @ group.on_reduced @ basis.T)), axis=0)
+    _, chosen, orbit_q = np.unique(first_q, return_index=True, return_inverse=True)
+    reduced_qx = index_qx[chosen] / shape @ basis
+    batches = np.array_split(reduced_qx, math.ceil(len(chosen) / _SHELL_BATCH))
+    label = f"shell to {outer.reach * diffusion.mean_free_path:.3g}/l"
+    value_qlij = np.concatenate([x for (x,) in layout.map(label, lambda q: (solver.integrand(q, mass_l),), batches)])
+    signs = (1, 1 - 2 * (index_qx @ _best_parity(periods, shape) % 2))
+    weights = [np.bincount(orbit_q, sign * weight_q) / (system.model.volume * shape.prod()) for sign in signs]
+    value_lij, error_lij = np.tensordot(weights, group.average(value_qlij), axes=1)
+    return Estimate(value_lij, np.abs(error_lij), reduced_qx, value_qlij)
+
+
+def _covered(partition: Partition, periods: Real, centre_cx: Real, shape: Integer) -> Integer:
+    """The points of a grid along `periods` that lie in a box about any centre, which holds its weight."""
+    dual_xi = np.linalg.inv(periods).T
+    length_x = np.linalg.norm(dual_xi, axis=1)
+    is_bounded_x = np.linalg.norm(dual_xi @ partition.wide_directions[0], axis=1) > (1 - 1e-9) * length_x
+    width_x = np.where(is_bounded_x, np.minimum(2 * np.ceil(partition.reach * length_x * shape) + 3, shape), shape)
+    box_qx = np.indices(width_x.astype(int).tolist()).reshape(len(shape), -1).T - width_x // 2
+    return np.unique((np.rint(centre_cx * shape)[:, None] + box_qx).reshape(-1, len(shape)).astype(int) % shape, axis=0)
+
+
+def _images(index_qx: Integer, shape: Integer, rotation_gxx: Integer) -> Iterator[Integer]:
+    """For each rotation, the flat index of each point's image."""
+    for rotation in np.unique(rotation_gxx, axis=0):
+        image_qx = index_qx @ (rotation * shape[:, None] // shape).T
+        yield np.asarray(np.ravel_multi_index(tuple(image_qx.T), tuple(shape), mode="wrap"))
+
+
+def _best_parity(periods: Real, shape: Integer) -> Integer:
     """The p for which the points with even p·index are the most even half of the grid: the longest alias."""
-    alias_xi = np.linalg.inv(diffusion.periods / shape[:, None]).T
+    alias_xi = np.linalg.inv(periods / shape[:, None]).T
 
     def shortest_alias(parity: Integer) -> float:
         basis = alias_xi.copy()

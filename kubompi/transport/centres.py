@@ -2,7 +2,8 @@
 
 A slow mode at q needs a whole sheet of the Fermi surface to map onto the Fermi surface under k → q − k. So the
 overlap of the Fermi surface with its image proposes the distant centres, and T itself decides. Centres within a few
-1/l of another, as of a persistent spin helix, are found by scanning an interpolation of T.
+1/l of another, as of a persistent spin helix, are found by scanning an interpolation of T, and those beyond the scan
+that the overlap cannot tell apart, from the slopes of T's lesser eigenvalues.
 """
 
 import numpy as np
@@ -23,6 +24,10 @@ SCAN_REACH = 3.0
 _SCAN_MODES = 16
 _SCAN_RADII = 40
 _SHARP = 0.4
+_NEAR_THE_TOP = 0.8
+_SETBACKS = 3
+_FLANKS = (0.01, 0.75)
+"""The eigenvalues at a centre that may be the flank of another centre's peak."""
 _NEWTON_STEPS = 12
 
 
@@ -71,25 +76,29 @@ class _Search:
 
     def run(self) -> Real:
         origin = np.zeros(self._diffusion.dimensions)
-        peaks, resolution = self._solver.comm.on_root(
+        peaks = self._solver.comm.on_root(
             lambda: overlap_peaks(self._solver.comm.alone(), self._solver.cooperon.first, self._diffusion)
         )
-        distant = [centre for peak in (origin, *peaks) if (centre := self._try(peak, resolution)) is not None]
+        candidates = [(origin, 0.1 / self._length), *peaks]
+        distant = [centre for candidate in candidates if (centre := self._try(*candidate)) is not None]
         for number, centre in enumerate(distant):
             for candidate, distance in self._scan(f"scan {number}", centre):
                 self._try(candidate, 0.2 * distance)
+            for candidate in self._follow_flanks(centre):
+                if (summit := self._approach(candidate)) is not None:
+                    self._try(summit, 0.2 / self._length, least=1 - _SHARP**2)
         return self._centres if len(self._centres) else origin[None]
 
-    def _try(self, start: Real, uncertainty: float) -> Real | None:
+    def _try(self, start: Real, uncertainty: float, least: float = SLOW) -> Real | None:
         """Climb from a candidate to a peak of T, and keep that if it is slow and new."""
         if self._is_known(start, uncertainty):
             return None
         centre, is_pinned = self._snap(start, uncertainty)
         # A peak falls off no faster than 1/(1 + u l), so a start that is weaker than this leads to no slow one.
-        faintest = SLOW * max(0.1, 0.6 / (1 + 2 * uncertainty * max(self._length, self._diffusion.transport_length)))
+        faintest = least * max(0.1, 0.6 / (1 + 2 * uncertainty * max(self._length, self._diffusion.transport_length)))
         if not is_pinned and self._strength(centre) > faintest:
             centre, _ = self._snap(self._climb(centre, min(uncertainty, 0.2 / self._length)), 1e-7 / self._length)
-        if self._strength(centre) < SLOW or self._is_known(centre, min(0.2 * uncertainty, 0.1 / self._length)):
+        if self._strength(centre) < least or self._is_known(centre, min(0.2 * uncertainty, 0.1 / self._length)):
             return None
         for image in self._group.on_reduced @ centre:
             if not self._is_known(image, 1e-6 / self._length):
@@ -126,6 +135,49 @@ class _Search:
             centre = centre + move @ self._diffusion.to_reduced
             step = max(min(step, distance), 1e-3 / self._length)
         return centre
+
+    def _approach(self, start: Real) -> Real | None:
+        """Polyak's steps towards λ = 1, which need no convexity. None if λ stops rising, or leads to a known centre."""
+        point, step, best, setbacks = start, 0.05 / self._length, 0.0, 0
+        while setbacks < _SETBACKS and not self._is_known(point, 0.5 / self._length):
+            size_s = self._agree(_leading(rung_with_derivatives(self._solver, self._diffusion, point, step)))
+            if size_s[0] > _NEAR_THE_TOP:
+                return point
+            setbacks, best = setbacks + (size_s[0] < 1.1 * best), max(best, size_s[0])
+            slope_i = derivatives(np.log(size_s) + 0j, len(point), step)[0].real
+            move_i = 0.8 * (1 - size_s[0] ** 2) * slope_i / (slope_i @ slope_i + 1e-300)
+            if np.linalg.norm(move_i) > 2 / (size_s[0] * self._length):
+                break
+            point = point + move_i @ self._diffusion.to_reduced
+        return None
+
+    def _follow_flanks(self, centre: Real) -> list[Real]:
+        """Where the lesser eigenvalues would peak at one.
+
+        At a distance Q from such a peak 1/λ² ≈ 1 + 2 (Q l)², so ln λ rises towards it with the slope (1 − λ²)/Q.
+        """
+        values, right_nr = np.linalg.eig(self._rung(centre))
+        order = np.argsort(-np.abs(values))[:_SCAN_MODES]
+        size_r = np.abs(values[order])
+        flanks = self._agree(np.flatnonzero((_FLANKS[0] < size_r) & (size_r < _FLANKS[1])))
+        if not len(flanks):
+            return []
+        d, step = self._diffusion.dimensions, 0.05 / self._length
+        gradient_inm = derivatives(rung_with_derivatives(self._solver, self._diffusion, centre, step), d, step)[0]
+        directions = Sphere.of_degree(d, 63 if d == 2 else 23, self._solver.comm).directions
+        along_qrr = np.tensordot(directions, np.linalg.pinv(right_nr)[order] @ gradient_inm @ right_nr[:, order], 1)
+        found = []
+        for flank in flanks:
+            size = size_r[flank]
+            expected = np.sqrt((size**-2 - 1) / 2) / self._length
+            alike = np.flatnonzero(np.abs(size_r / size - 1) < 0.1)
+            moved_qrr = np.diag(values[order[alike]]) + 0.2 * expected * along_qrr[:, alike[:, None], alike]
+            slope_q = (_leading(moved_qrr) / size_r[alike[0]] - 1) / (0.2 * expected)
+            distance = float((1 - size**2) / max(slope_q.max(), 1e-300))
+            if flank == alike[0] and distance < min(3 * expected, self._diffusion.zone_radius):
+                move = distance * directions[slope_q.round(9).argmax()] @ self._diffusion.to_reduced
+                found += [centre + move, centre - move]
+        return self._agree(found)
 
     def _scan(self, label: str, centre: Real) -> list[tuple[Real, float]]:
         """Sharp peaks of any eigenvalue near a centre, each with its distance from it."""

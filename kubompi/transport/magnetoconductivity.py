@@ -19,7 +19,7 @@ from kubompi.transport.field_curve import interpolate, rungs
 from kubompi.transport.field_geometry import RULE_ERROR, slicing
 from kubompi.transport.field_ladder import FEWEST_LEVELS, QUADRATIC_BELOW, Ladder, LevelWindow, Planes
 from kubompi.zone.adapted import AdaptedPoints
-from kubompi.zone.interpolation import SinhNodes, nodes_needed
+from kubompi.zone.interpolation import SinhNodes, nodes_needed, scale_with_node_at
 from kubompi.zone.sphere import Sphere
 
 SMALLEST_DIFFERENCE = 1e-3
@@ -100,7 +100,7 @@ class FieldProblem:
             inside_s = small(np.sum((point_sx[:, None] - place_cx) ** 2, axis=-1) / (2 * meeting)).sum(axis=1)
             return np.asarray(1 - np.outer(inside_s, sharp_l))
 
-        joint = self._ladder("together", centre_cx[main], field_j[: meets + 1], wide, hole)
+        joint = self._ladder("together", centre_cx[main], field_j[: meets + 1], wide, hole, place_cx)
         cut_out_lij = sharp_l[:, None, None] * sum(ladder.window_integral_lij for ladder in own)
         joint = replace(joint, even_jlij=joint.even_jlij - cut_out_lij)
         return interpolate(_joined(joint, own), self.field_b)
@@ -117,6 +117,7 @@ class FieldProblem:
         field_j: Real,
         window: LevelWindow | None = None,
         hole: Callable[[Real], Real] | None = None,
+        pole_ci: Real | None = None,
     ) -> Ladder:
         """Unless a window is given, the levels double until the error is within the tolerance or they cost too much."""
         top = float(field_j[0])
@@ -126,7 +127,7 @@ class FieldProblem:
         for levels in (FEWEST_LEVELS * 2**doubling for doubling in range(4)):
             basis = window or LevelWindow.of(levels)
             name = f"{label} in {basis.levels} levels"
-            planes, table_error = self._planes(name, centre, basis.reach(top), subspace_nr, exacting=hole is not None)
+            planes, table_error = self._planes(name, centre, basis.reach(top), subspace_nr, pole_ci)
             with split_layout(self.layout.world, self.layout.world.size, self.layout.monitor) as alone:
                 ladder = replace(planes, hole=hole).ladder(alone, name, basis, field_j)
             size_jlij = self.diffusion.size(ladder.even_jlij, SMALLEST_DIFFERENCE)
@@ -176,20 +177,29 @@ class FieldProblem:
         return subspace_nr if subspace_nr.size else None, float(error)
 
     def _planes(
-        self, label: str, centre: Real, reach: float, subspace_nr: Complex | None, exacting: bool
+        self, label: str, centre: Real, reach: float, subspace_nr: Complex | None, pole_ci: Real | None
     ) -> tuple[Planes, float]:
-        """The planes of a ball that is refined until it interpolates F well enough, and its relative error."""
-        diffusion, d, scale = self.diffusion, self.diffusion.dimensions, self.diffusion.smooth_scale
+        """The planes of a ball that is refined until it interpolates F well enough, and its relative error.
+
+        `pole_ci` are the u of several centres. Any error at one acts as a mass, so the farthest is put on a node.
+        """
+        diffusion, d = self.diffusion, self.diffusion.dimensions
         about_centre = self.solver.cooperon.system.group.fixing(centre[None]).unitary()
         has_inversion = bool(np.abs(about_centre.on_vectors + np.eye(d)).max(axis=(1, 2)).min() < 1e-6)
         field_range = np.array([self._sizes.min(), self._sizes.max()])
         planes = slicing(diffusion, self.direction, field_range, self.coherence_lengths, has_inversion)
         reach /= planes.area**0.5
         radius = math.hypot(reach, float(np.linalg.norm(planes.offset_si, axis=1).max()))
-        mass_l, tolerance = diffusion.masses(self.coherence_lengths), self.tolerance * (0.01 if exacting else 0.3)
+        mass_l, tolerance = (
+            diffusion.masses(self.coherence_lengths),
+            self.tolerance * (0.3 if pole_ci is None else 0.01),
+        )
         probe_qi = self._probes([min(self._typical_radius, radius) * share for share in (0.3, 0.6, 1.0) * 4], 0.7)
+        farthest = 0.0 if pole_ci is None else float(np.linalg.norm(pole_ci, axis=1).max())
         for refinement, degree in enumerate(_SPHERE_DEGREES[d]):
+            scale = min(diffusion.smooth_scale, 3 * farthest or np.inf)
             count = nodes_needed(radius, scale, 0.3 * tolerance / 30**refinement)
+            scale = scale_with_node_at(farthest, radius, scale, count) if farthest else scale
             extent, sphere = (
                 Segment(centre, centre, radius, scale, count),
                 Sphere.of_degree(d, degree, self.layout.world),
@@ -200,9 +210,20 @@ class FieldProblem:
             error = self.layout.world.on_root(partial(_interpolation_error, ball, probe_qi, mass_l))
             if error <= tolerance:
                 break
+        if pole_ci is not None:
+            error += self._error_at_poles(label, ball, pole_ci + self._probes([farthest / _APART**0.5], 0.7), mass_l)
         signs = (1,) if self.solver.cooperon.system.group.has_time_reversal else (1, -1)
         nodes = SinhNodes(reach, scale, count)
         return Planes(ball, planes, nodes, mass_l, 1 / self.coherence_lengths, signs), error + RULE_ERROR * (d == 3)
+
+    def _error_at_poles(self, label: str, ball: Ball, u_qi: Real, mass_l: Real) -> float:
+        """Against direct sums, on the flanks of the poles that the weakest field of a joint ladder feels."""
+
+        def compare(_: None) -> Unit:
+            exact_qlij = self.solver.integrand(ball.momenta(u_qi), mass_l)
+            return (np.array(relative_difference(ball.integrand(u_qi, mass_l), exact_qlij)),)
+
+        return float(self.layout.map(f"{label}, poles", compare, [None])[0][0])
 
 
 def _interpolation_error(ball: Ball, u_qi: Real, mass_l: Real) -> float:

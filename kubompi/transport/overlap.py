@@ -4,54 +4,83 @@ It is taken on a small mesh, with G broadened to that mesh's step.
 """
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from kubompi.arrays import Real
+from kubompi.arrays import Complex, Integer, Real, adjoint
 from kubompi.kernels.small import invert
 from kubompi.medium.green import Medium
+from kubompi.medium.system import System
 from kubompi.parallel.communicator import Communicator
 from kubompi.transport.diffusion import Diffusion
+from kubompi.zone.discovery import conserved_charges
 from kubompi.zone.lattice import neighbours, shortest_basis
 from kubompi.zone.mesh import Mesh
 from kubompi.zone.points import points_per_block
 
 _POINTS = {2: 128, 3: 32}
 _SMALLEST_SHEET = 0.1
+_SAME_SHEET = 0.85
 _PROMINENCE = 1.15
+_MAX_SECTORS = 8
 _MAX_PEAKS = 64
 
 
-def overlap_peaks(alone: Communicator, medium: Medium, diffusion: Diffusion) -> tuple[list[Real], float]:
-    """The isolated peaks of S, highest first, in reduced coordinates; and the distance in u that the mesh resolves."""
+def overlap_peaks(alone: Communicator, medium: Medium, diffusion: Diffusion) -> list[tuple[Real, float]]:
+    """The isolated peaks of S, highest first, in reduced coordinates; each with its uncertainty in u."""
     d, model = diffusion.dimensions, medium.system.model
     count, basis = _POINTS[d], shortest_basis(model.reciprocal)
     step = float(np.linalg.norm(basis @ diffusion.periods, axis=1).max()) / count
     flight = d**0.5 * diffusion.mean_free_path
     broadened = replace(medium.system, broadening=0.7 * flight * medium.scattering_rate * step)
-    inverse_green = broadened.inverse_green(medium.energy, medium.self_energy_n)
+    inverse_green, projector_sab = broadened.inverse_green(medium.energy, medium.self_energy_n), _sectors(medium.system)
     spectral = []
     for block in Mesh((count,) * d).blocks(alone, None, points_per_block(model.orbitals**2)):
         green_kab = inverse_green(replace(block, frame=basis))
         invert(green_kab)
-        spectral.append(-np.einsum("kaa->k", green_kab).imag)
-    spectral_x = np.concatenate(spectral).reshape((count,) * d)
-    kernel_x = np.fft.fftn(spectral_x) ** 2 / np.sum(spectral_x**2)
-    overlap_x = np.fft.ifftn(kernel_x).real
-    is_peak = overlap_x > _SMALLEST_SHEET
-    for shift in neighbours(d):
-        is_peak &= overlap_x >= np.roll(overlap_x, shift, axis=range(d))
+        spectral.append(-np.tensordot(projector_sab, green_kab, axes=((1, 2), (2, 1))).imag)
+    spectral_sx = np.concatenate(spectral, axis=1).reshape(-1, *(count,) * d)
     # The edges at 2k_F are ridges, and stay high along some way out of each of their maxima.
     radius = min(4 * step + 1.5 / flight, diffusion.zone_radius / 2 + step)
-    offsets = np.indices(overlap_x.shape).reshape(d, -1).T - count // 2
+    offsets = np.indices((count,) * d).reshape(d, -1).T - count // 2
     ring = offsets[np.abs(np.linalg.norm(offsets @ basis @ diffusion.periods / count, axis=1) - radius) <= step / 2]
+    whole_x = spectral_sx.sum(axis=0)
+    peaks: list[tuple[Real, float]] = [
+        (peak @ basis, step / 2) for peak in _peaks(whole_x, whole_x, ring, _SMALLEST_SHEET)
+    ]
+    # Where one sector is the exact image of another, their own overlap places the peak however close the rest lie.
+    for one_x, other_x in combinations_with_replacement(spectral_sx if len(spectral_sx) > 1 else (), 2):
+        exact = _peaks(one_x, other_x, ring, _SAME_SHEET)
+        peaks = [(peak @ basis, min(step / 2, 0.1 / flight)) for peak in exact] + peaks
+    return peaks
+
+
+def _sectors(system: System) -> Complex:
+    """(n_s, n_b, n_b): projectors onto sets of states that neither the hoppings nor the impurities mix."""
+    assert system.disorder is not None
+    charge_mab = conserved_charges(system.model, system.disorder)
+    mixture_ab = np.tensordot(np.exp(1j * np.arange(1, len(charge_mab) + 1) ** 1.5), charge_mab, axes=1)
+    values, vectors = np.linalg.eigh(mixture_ab + adjoint(mixture_ab))
+    parts = np.split(vectors, np.flatnonzero(np.diff(values) > 1e-6)[: _MAX_SECTORS - 1] + 1, axis=1)
+    return np.array([part @ adjoint(part) for part in parts])
+
+
+def _peaks(one_x: Real, other_x: Real, ring: Integer, lowest: float) -> list[Real]:
+    """The maxima of the normalised overlap that exceed `lowest`, and stand out from a ring of points around them."""
+    count = len(one_x)
+    kernel_x = np.fft.fftn(one_x) * np.fft.fftn(other_x) / np.sqrt(np.sum(one_x**2) * np.sum(other_x**2))
+    overlap_x = np.fft.ifftn(kernel_x).real
+    is_peak = overlap_x > lowest
+    for shift in neighbours(one_x.ndim):
+        is_peak &= overlap_x >= np.roll(overlap_x, shift, axis=range(one_x.ndim))
     peaks = [
         index
         for index in np.argwhere(is_peak)
         if overlap_x[tuple(index)] > _PROMINENCE * overlap_x[tuple((index + ring).T % count)].max(initial=0)
     ]
     peaks.sort(key=lambda index: -round(overlap_x[tuple(index)], 9))
-    return [_summit(kernel_x, index / count) @ basis for index in peaks[:_MAX_PEAKS]], step / 2
+    return [_summit(kernel_x, index / count) for index in peaks[:_MAX_PEAKS]]
 
 
 def _summit(kernel_x: np.typing.NDArray[np.complex128], start: Real) -> Real:

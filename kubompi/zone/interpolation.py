@@ -67,6 +67,16 @@ def nodes_needed(reach: float, scale: float, tolerance: float) -> int:
     return max(3, math.ceil(-math.log(tolerance) / gain_per_node))
 
 
+def scale_with_node_at(place: float, reach: float, scale: float, count: int) -> float:
+    """The scale near this one for which `place` is an inner node of `SinhNodes`."""
+    node = int(np.abs(np.log(SinhNodes(reach, scale, count).positive[:-1] / place)).argmin())
+    low, high = scale / 1e3, scale * 1e3
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if SinhNodes(reach, middle, count).positive[node] < place else (low, middle)
+    return low
+
+
 def lagrange_weights(nodes: Real, points: Real) -> Real:
     """(n_points, n_nodes). The product form keeps its relative accuracy as a point nears a node."""
     own = np.eye(len(nodes), dtype=bool)

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from helpers import solve, square_lattice
-from models import SIGMA_Z, honeycomb, lattice_model, metal, on_each_sublattice, rashba, smooth_impurity
+from models import SIGMA_X, SIGMA_Z, honeycomb, lattice_model, metal, on_each_sublattice, rashba, smooth_impurity
 
+from kubompi.pipeline import auto_mesh
+from kubompi.transport import localization
 from kubompi.units import CONDUCTANCE_QUANTUM
 
 LONG = {"coherence_lengths": [3e3, 3e4]}
@@ -108,11 +110,11 @@ def test_a_spin_helix_has_slow_modes_beside_the_origin():
     turn = np.diag(np.exp(0.06j * np.diag(SIGMA_Z)))
     request = {"coherence_lengths": [100, 3000], "magnetic_fields": [0.05, 1.0, 3.0, 20.0]}
     plain = solve(metal(localization=request))
-    helix = solve(metal(lattice_model({(1, 0): 0.5 * turn, (0, 1): 0.5 * np.eye(2)}, 1), localization=request))
-    lasting = np.isinf(helix["localization.modes.relaxation_length"])
-    np.testing.assert_allclose(np.sort(helix["localization.modes.q"][lasting, 0]), [-0.04, 0, 0, 0.04], atol=1e-6)
+    twisted = solve(metal(lattice_model({(1, 0): 0.5 * turn, (0, 1): 0.5 * np.eye(2)}, 1), localization=request))
+    lasting = np.isinf(twisted["localization.modes.relaxation_length"])
+    np.testing.assert_allclose(np.sort(twisted["localization.modes.q"][lasting, 0]), [-0.04, 0, 0, 0.04], atol=1e-6)
     for key in ("localization.correction", "localization.magnetoconductivity"):
-        np.testing.assert_allclose(helix[key][..., 0, 0], plain[key][..., 0, 0], rtol=0.01, err_msg=key)
+        np.testing.assert_allclose(twisted[key][..., 0, 0], plain[key][..., 0, 0], rtol=0.01, err_msg=key)
 
 
 def test_the_estimated_error_bounds_the_true_one():
@@ -122,3 +124,54 @@ def test_the_estimated_error_bounds_the_true_one():
     error = rough.entries["localization.correction"].error[:, 0, 0]
     assert (difference < error).all()
     assert (error < 0.01 * CONDUCTANCE_QUANTUM).all()
+
+
+def helix(turn, leak=0.0):
+    """A pure gauge for each spin; `leak` lets the spins mix a little, so that no charge is conserved."""
+    along_x, along_y = (0.5 * np.diag(np.exp(1j * share * turn * np.diag(SIGMA_Z))) for share in (1, 0.5))
+    return lattice_model({(1, 0): along_x, (0, 1): along_y + 1j * leak * SIGMA_X}, 1)
+
+
+@pytest.mark.parametrize(("turn", "leak"), [(0.15, 0), (0.3, 0), (0.45, 0), (0.15, 1e-4), (0.3, 1e-4)])
+def test_a_spin_helix_is_found_at_any_pitch(turn, leak):
+    request = {"coherence_lengths": [300]}
+    plain, twisted = (solve(metal(model, localization=request)) for model in (None, helix(turn, leak)))
+    assert np.abs(twisted["localization.modes.q"]).max(axis=0) == pytest.approx([2 * turn / 3, turn / 3], abs=1e-4)
+    key = "localization.correction"
+    np.testing.assert_allclose(twisted[key][:, 0, 0], plain[key][:, 0, 0], rtol=0.01)
+
+
+def test_a_long_helix_keeps_its_poles_in_a_weak_field():
+    request = {"coherence_lengths": [3000], "magnetic_fields": [0.01, 0.1]}
+    plain, twisted = (solve(metal(model, kmesh=[96, 96], localization=request)) for model in (None, helix(0.004)))
+    key = "localization.magnetoconductivity"
+    np.testing.assert_allclose(twisted[key][..., 0, 0], plain[key][..., 0, 0], rtol=0.01)
+
+
+@pytest.mark.parametrize("skew", [0, 1])
+def test_shells_in_a_thin_zone_equal_one_fine_grid(monkeypatch, skew):
+    """With `skew`, no axis of the grid lies along the zone's thin direction."""
+    lattice = [[3.0, 0.0], [3.0 * skew, 3.0]]
+    model = lattice_model({(1, 0): 0.5, (-skew, 1): 0.02}, lattice=lattice)
+    job = metal(model, chemical_potential=0.3, kmesh=[128, 128], localization={"coherence_lengths": [30, 300]})
+    whole = solve(job).entries["localization.correction"]
+    monkeypatch.setattr(localization, "_LARGEST_FIRST_GRID", 150)
+    shells = solve(job).entries["localization.correction"]
+    assert not np.array_equal(shells.value, whole.value)
+    assert (np.abs(shells.value - whole.value) <= shells.error + whole.error + 1e-15).all()
+    np.testing.assert_allclose(shells.value[:, 0, 0], whole.value[:, 0, 0], rtol=0.01)
+
+
+def test_a_thin_zone_on_adapted_points_agrees_with_a_mesh(monkeypatch):
+    model = lattice_model({(1, 0): 0.5, (0, 1): 0.01})
+    impurities, request = [{"concentration": 0.005, "onsite": 3.0}], {"coherence_lengths": [60, 600]}
+    job = metal(model, impurities=impurities, chemical_potential=0.3, kmesh=[1024, 32], localization=request)
+    on_mesh = solve(job)["localization.correction"][:, 0, 0]
+    monkeypatch.setattr(auto_mesh, "_AFFORDABLE_PASS", 0.0)
+    monkeypatch.setattr(auto_mesh, "PERIOD_NEEDED", {2: 1500.0})
+    result = solve(job | {"kmesh": "auto", "accuracy": 0.03})
+    adapted = result.entries["localization.correction"]
+    assert "adapted" in result["kpoints.description"]
+    assert (np.abs(adapted.value[:, 0, 0] - on_mesh) <= adapted.error[:, 0, 0]).all()
+    # The bound on the constant is wide here, but the dependence on l_φ must hold.
+    assert np.diff(adapted.value[:, 0, 0]) == pytest.approx(np.diff(on_mesh), rel=0.03)

@@ -27,7 +27,7 @@ def run_sweep(sweep: Sweep, comm: Communicator, monitor: Monitor) -> Result:
     """A point that has no answer, such as a filling in a gap, is left empty with a warning."""
     points: list[Result | None] = []
     failures: list[CalculationError | InputError] = []
-    warnings, start = [], None
+    warnings, told, start = [], set[str](), None
     for number, (value, job) in enumerate(zip(sweep.values, sweep.jobs, strict=True), 1):
         name = f"point {number} of {len(sweep.jobs)}"
         try:
@@ -41,7 +41,9 @@ def run_sweep(sweep: Sweep, comm: Communicator, monitor: Monitor) -> Result:
             continue
         points.append(point := unpack_result(tuple(packed)))
         for warning in point.warnings:
-            monitor.warn(warning)
+            if warning not in told:
+                monitor.warn(f"first at {sweep.key} = {sweep_label(value)}: {warning}")
+            told.add(warning)
         start = Start(float(energy), self_energy_n)
     if len(failures) == len(points):
         raise failures[0]
@@ -75,9 +77,7 @@ class _PointMonitor(Monitor):
         self._whole, self._name = whole, name
 
     def show(self, line: str) -> None:
-        if line.startswith("warning: "):
-            self._whole.warn(line.removeprefix("warning: "))
-        else:
+        if not line.startswith("warning: "):  # the sweep tells those, once it can name their points
             self._whole.note(line)
 
     def progress(self, label: str, done: int, total: int | None = None) -> None:

@@ -146,7 +146,7 @@ def _check_lengths(job: Job, found: Survey, monitor: Monitor) -> None:
     if request is not None and request.q_points is None and min(request.coherence_lengths, default=math.inf) <= path:
         monitor.warn(
             f"localization.coherence_lengths: {min(request.coherence_lengths):.4g} Å is not longer than the mean free "
-            f"path, about {path:.3g} Å, so the run will refuse it. Use several times that"
+            f"path, about {path:.3g} Å, so the run will probably refuse it. Use several times that"
         )
     if job.kmesh is not None:
         period, needed = found.diffusion.mesh_period(np.array(job.kmesh)), PERIOD_NEEDED[len(job.kmesh)]

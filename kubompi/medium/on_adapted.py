@@ -1,19 +1,21 @@
 """The self-consistent medium on k-points that follow its own Fermi surface."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from kubompi.errors import CalculationError
 from kubompi.medium.green import Medium, evaluate_medium
 from kubompi.medium.self_consistent import newton_step, solve_medium
-from kubompi.medium.start import Start
+from kubompi.medium.start import UNSCATTERED, Start, has_unscattered_band
 from kubompi.medium.system import System
 from kubompi.monitor import Monitor
 from kubompi.parallel.communicator import Communicator
 from kubompi.zone.adapted import AdaptedPoints, Resolution
 
 _ROUNDS = 60
+_PATIENCE = 6
 _IN_PLACE = 0.25
 """A set resolves poles that have moved by less than this share of ħ/τ."""
 
@@ -33,6 +35,9 @@ def follow_fermi_surface(
     for number in range(_ROUNDS):
         monitor.progress("Fermi surface", number + 1)
         medium = evaluate_medium(adapted_system(system, comm, start, plain), comm, start.energy, start.self_energy_n)
+        # The poles of such a band have no width, and no set ever settles on them.
+        if number >= _PATIENCE and comm.on_root(partial(has_unscattered_band, medium)):
+            raise CalculationError(f"a band near {start.energy:.4g} eV {UNSCATTERED}")
         step = 0.0 if states is None else newton_step(medium, states)
         change_n = medium.next_self_energy_n - start.self_energy_n
         shift = float(np.abs(change_n).max(initial=0))

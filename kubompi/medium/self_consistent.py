@@ -16,6 +16,7 @@ from kubompi.medium.start import Start, coarse_start
 from kubompi.medium.system import System
 from kubompi.monitor import Monitor
 from kubompi.parallel.communicator import Communicator
+from kubompi.zone.mesh import Mesh
 
 TOLERANCE = 1e-11
 _GOOD_ENOUGH = 1e-8
@@ -49,9 +50,10 @@ def solve_medium(
     else:
         medium = _converge(system, comm, monitor, first, None, tolerance, _STEPS)
     if medium is None:
+        cure = "use a finer kmesh, or kmesh: auto" if isinstance(system.kpoints, Mesh) else "move away from it"
         raise CalculationError(
             f"the self-energy did not converge near {first.energy:.6g} eV. The levels of the k-points are probably "
-            "farther apart than they are wide, or the energy lies at a band edge: use a finer kmesh, or kmesh: auto"
+            f"farther apart than they are wide, or the energy lies at a band edge or a flat band: {cure}"
         )
     return medium
 

@@ -13,6 +13,7 @@ from kubompi.zone.points import block_at
 
 _COARSE_POINTS = {2: 48, 3: 12}
 _STEPS = 4
+UNSCATTERED = "is not scattered at all, so its conductivity is infinite. Let the impurities act on its orbitals too"
 _PROBES = 101
 
 

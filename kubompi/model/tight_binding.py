@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kubompi.arrays import Complex, Integer, Real
+from kubompi.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,12 @@ class TightBinding:
 
     def hamiltonian(self, reduced_kx: Real) -> Complex:
         """H(k), (n_k, n_b, n_b), at a few k-points in reduced coordinates."""
+        if np.shape(reduced_kx)[-1:] != (self.dimensions,):
+            raise InputError(f"k-points have the shape {np.shape(reduced_kx)}; give rows of {self.dimensions} numbers")
         phase_kR = np.exp(2j * np.pi * np.asarray(reduced_kx) @ self.cells.T)
         return np.tensordot(phase_kR, self.hoppings, axes=1)
 
     def bands(self, reduced_kx: Real) -> Real:
         """The energies, (n_k, n_b) in rising order, at any number of k-points in reduced coordinates."""
-        pieces = np.array_split(np.asarray(reduced_kx), len(reduced_kx) // 256 + 1)
+        pieces = np.array_split(np.atleast_2d(reduced_kx), len(reduced_kx) // 256 + 1)
         return np.concatenate([np.linalg.eigvalsh(self.hamiltonian(piece_kx)) for piece_kx in pieces])

@@ -15,7 +15,7 @@ from kubompi.medium.start import Start, is_deep_in_a_gap
 from kubompi.medium.system import System
 from kubompi.pipeline.adapted_sampling import AdaptedSampling
 from kubompi.pipeline.context import Context
-from kubompi.pipeline.fermi_level import require_metal
+from kubompi.pipeline.fermi_level import require_metal, require_motion
 from kubompi.pipeline.sampling import MeshSampling
 from kubompi.pipeline.validity import PERIOD_NEEDED
 from kubompi.transport.bubble import drude_conductivity
@@ -65,7 +65,9 @@ def survey(context: Context, crystal: System, start: Start | None) -> Survey:
         lines *= 2
     require_metal(context, medium)
     drude = drude_conductivity(context.comm, medium)
-    return Survey(medium, context.comm.broadcast(Diffusion.of(medium, drude, drude)), points)
+    diffusion = context.comm.broadcast(Diffusion.of(medium, drude, drude))
+    require_motion(context, diffusion)
+    return Survey(medium, diffusion, points)
 
 
 def samplings(job: Job, crystal: System, found: Survey) -> Iterator[MeshSampling | AdaptedSampling]:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from kubompi.errors import CalculationError
 from kubompi.medium.green import Medium
-from kubompi.medium.start import Start, has_unscattered_band
+from kubompi.medium.start import UNSCATTERED, Start, has_unscattered_band
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.sampling import Sampling
 from kubompi.results.result import Result
@@ -13,6 +15,9 @@ from kubompi.transport.bubble import Bubble, solve_bubble
 from kubompi.transport.diffusion import Diffusion
 from kubompi.units import ANGSTROM, HBAR
 from kubompi.zone.symmetry import Group
+
+_AT_REST = 1e-16
+"""Dτ in Å²."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +40,26 @@ def solve_fermi_level(context: Context, sampling: Sampling, start: Start | Mediu
         medium = sampling.medium(context, energy=job.chemical_potential, states=states, start=start)
         require_metal(context, medium)
     with context.monitor.stage("ladder"):
-        return Level(medium, solve_bubble(context.comm, medium))
+        level = Level(medium, solve_bubble(context.comm, medium))
+    require_motion(context, context.comm.broadcast(level.diffusion))
+    return level
+
+
+def require_motion(context: Context, diffusion: Diffusion) -> None:
+    job = context.job
+    if np.abs(diffusion.drude).max() < _AT_REST and not job.photon_energies:
+        key = "chemical_potential" if job.electrons is None else "electrons"
+        raise CalculationError(
+            f"{job.source}: {key}: the states at the chemical potential do not move, as in a flat band, so nothing "
+            f"conducts. Change `{key}`, or check the hoppings"
+        )
+    if job.localization is not None and job.localization.q_points is None:
+        diffusion.require_all_directions()
 
 
 def require_scattering(context: Context, medium: Medium, where: str) -> None:
     if context.comm.on_root(lambda: has_unscattered_band(medium)):
-        raise CalculationError(
-            f"{context.job.source}: impurities: a band {where} is not scattered at all, so its conductivity is "
-            "infinite. Let the impurities act on its orbitals too"
-        )
+        raise CalculationError(f"{context.job.source}: impurities: a band {where} {UNSCATTERED}")
 
 
 def require_metal(context: Context, medium: Medium) -> None:

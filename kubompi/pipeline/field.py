@@ -14,6 +14,7 @@ from kubompi.units import PAIR_FIELD
 _DIFFUSIVE = 0.02
 """The closed forms are fitted up to this b l², where they still hold to a few percent."""
 _MISFIT = 2.0
+_LINE_POINTS = 150
 
 
 def record_field(
@@ -41,12 +42,16 @@ def _record_fits(context: Context, result: Result, level: Level, lengths: Real, 
     highest = max(_DIFFUSIVE / level.diffusion.transport_length**2, sizes[:4].max())
     used = (field_b != 0) & (np.abs(field_b) <= highest)
 
+    line_b = np.unique(np.outer([-1, 1], np.append(0, np.geomspace(sizes[0] / 30, sizes[-1], _LINE_POINTS))))
+    line_b = line_b[(field_b.min() <= line_b) & (line_b <= field_b.max())]
+    line_b = np.union1d(line_b, field_b)
+
     def fit() -> tuple[list[FieldLaw], Real]:
         pairs = zip(value_lb * degeneracy, lengths, strict=True)
         laws = [fit_field_law(d, field_b[used], value_b[used], length, degeneracy == 1) for value_b, length in pairs]
-        return laws, np.array([law(field_b) for law in laws])
+        return laws, np.array([law(line_b) for law in laws])
 
-    laws, curve_lb = context.comm.on_root(fit)
+    laws, line_lb = context.comm.on_root(fit)
     result.add("localization.field_fit.law", NAMES[d])
     for number, (name, unit) in enumerate([("alpha", ""), ("coherence_length", "Å"), ("spin_orbit_length", "Å")]):
         values, errors = np.array([(law.parameters[number], law.uncertainties[number]) for law in laws]).T
@@ -58,4 +63,7 @@ def _record_fits(context: Context, result: Result, level: Level, lengths: Real, 
             "may miss the bend of the curve, or the modes may relax before l_φ: see the table of modes"
         )
     result.add("localization.field_fit.fitted_up_to", float(np.abs(field_b[used]).max() / PAIR_FIELD), "T")
-    result.add("localization.field_fit.curve", curve_lb * context.siemens / degeneracy, context.unit, detail=True)
+    line_lb = line_lb * context.siemens / degeneracy
+    result.add("localization.field_fit.curve", line_lb[:, np.searchsorted(line_b, field_b)], context.unit, detail=True)
+    result.add("localization.field_fit.line_fields", line_b / PAIR_FIELD, "T", detail=True)
+    result.add("localization.field_fit.line", line_lb, context.unit, detail=True)

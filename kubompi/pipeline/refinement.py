@@ -111,7 +111,7 @@ def _size(context: Context, trial: _Trial, key: str) -> Real:
     if key == "localization.magnetoconductivity":
         return diffusion.size(value / context.siemens, SMALLEST_DIFFERENCE) * context.siemens
     size_i = np.abs(np.diagonal(value, axis1=-2, axis2=-1))
-    size_i = np.maximum(size_i, 1e-6 * size_i.max())
+    size_i = np.maximum(size_i, 1e-6 * size_i.max() + 1e-100)
     return np.asarray(np.sqrt(size_i[..., :, None] * size_i[..., None, :]))
 
 

@@ -27,7 +27,7 @@ def mesh_error(context: Context, level: Level, mesh: Mesh) -> float:
     shifted = replace(level.medium, system=level.medium.system.on_mesh(Mesh(mesh.shape, shifted=True)))
     drude = level.bubble.drude
     change = np.abs(np.diag(drude_conductivity(context.comm, shifted) - drude))
-    return context.comm.broadcast(float((change / np.maximum(np.diag(drude), 1e-9 * drude.max())).max() / 2))
+    return context.comm.broadcast(float((change / np.maximum(np.diag(drude), 1e-5 * drude.max() + 1e-300)).max() / 2))
 
 
 def check_mesh(context: Context, level: Level) -> None:
@@ -35,12 +35,14 @@ def check_mesh(context: Context, level: Level) -> None:
     if context.job.kmesh is None or not isinstance(mesh, Mesh):
         return
     period, needed = level.diffusion.mesh_period(np.array(mesh.shape)), PERIOD_NEEDED[len(mesh.shape)]
+    blocked = level.diffusion.blocked_direction
     with context.monitor.stage("ladder"):
         error = mesh_error(context, level, mesh)
     if period < needed or error > context.job.accuracy:
-        finer = [int(np.ceil(n * max(1.5, 1.1 * needed / period))) for n in mesh.shape]
+        finer = [int(np.ceil(n * max(1.5, 1.1 * needed / period))) if n > 1 or not blocked else 1 for n in mesh.shape]
+        path = "" if blocked else f" of {level.diffusion.mean_free_path:.3g} Å"
         context.monitor.warn(
-            f"kmesh is too coarse for the mean free path of {level.diffusion.mean_free_path:.3g} Å: its period is "
+            f"kmesh is too coarse for the mean free path{path}: its period is "
             f"{period:.3g} mean free paths ({needed:.0f} or more are needed), and moving it by half a step changes "
             f"the Drude conductivity by {2 * error:.2%}. Use kmesh: {finer}, or kmesh: auto"
         )
@@ -48,12 +50,19 @@ def check_mesh(context: Context, level: Level) -> None:
 
 def check_disorder(context: Context, level: Level) -> None:
     job, warn = context.job, context.monitor.warn
-    if (kf_l := level.diffusion.kf_l) < _WEAK_DISORDER:
+    if message := level.diffusion.blocked_direction:
+        warn(message)
+    elif (kf_l := level.diffusion.kf_l) < _WEAK_DISORDER and job.disorder is None:
+        warn(
+            f"scattering_rate is too large for a Boltzmann result: k_F l is about {kf_l:.2g}, so μ lies in a gap or "
+            "near a band edge, where the Lorentzian tails of the levels conduct. Lower the rate, or move μ into a band"
+        )
+    elif kf_l < _WEAK_DISORDER:
         warn(
             f"the disorder is too strong for the theory: k_F l is about {kf_l:.2g}, and the diagrams left out are of "
             "order 1/(k_F l). Lower the concentration or the potential"
         )
-    elif kf_l < _ACCURATE_FROM:
+    elif kf_l < _ACCURATE_FROM and job.disorder is not None:
         context.monitor.note(f"k_F l is only about {kf_l:.0f}: the diagrams left out can change σ by 10% or more")
     if job.scattering == "born" and (strength := level.medium.born_parameter) > _WEAK_SCATTERER:
         warn(

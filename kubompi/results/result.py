@@ -1,5 +1,6 @@
 """What a run found: named values with units and errors, from which every output is made."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,6 +48,9 @@ class Result:
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.entries)
 
     def add(self, key: str, value: Any, unit: str = "", *, error: Real | None = None, detail: bool = False) -> None:
         self.entries[key] = Entry(value, unit, error, False, detail)

@@ -67,15 +67,26 @@ class Diffusion:
         """γ = D_ladder τ / l_φ²."""
         return (self.transport_length / coherence_lengths) ** 2
 
+    @property
+    def blocked_direction(self) -> str | None:
+        """What to tell the user if some direction does not conduct."""
+        values = np.linalg.eigvalsh(self.ladder)
+        if values[0] > 1e-8 * values[-1]:
+            return None
+        cure = "For a single layer, set model.dimensions: 2" if self.dimensions == 3 else "Check the hoppings across it"
+        return (
+            f"the crystal does not conduct along one direction, so it has no mean free path and no localization. {cure}"
+        )
+
+    def require_all_directions(self) -> None:
+        if message := self.blocked_direction:
+            raise CalculationError(message)
+
     @cached_property
     def stretch(self) -> Real:
         """(d, d), symmetric, of determinant one: q = u · stretch, and then q·D·q ∝ |u|²."""
+        self.require_all_directions()
         values, vectors = np.linalg.eigh(self.ladder)
-        if values[0] <= 1e-8 * values[-1]:
-            raise CalculationError(
-                "the crystal does not conduct along one direction, so it does not diffuse in all "
-                f"{self.dimensions} dimensions. For a single layer, set model.dimensions: 2"
-            )
         return np.asarray(vectors * (values / geometric_mean(self.ladder)) ** -0.5 @ vectors.T)
 
     @cached_property
@@ -96,7 +107,7 @@ class Diffusion:
     def in_paths(self, vectors: Real) -> Real:
         """Vectors in Å, measured in the mean free path along each principal axis."""
         values, axes = np.linalg.eigh(self.drude)
-        return np.asarray(vectors @ axes / np.sqrt(np.maximum(values, 1e-12 * values[-1])))
+        return np.asarray(vectors @ axes / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-100)))
 
     def mesh_period(self, shape: Integer) -> float:
         """The shortest period of a uniform mesh in real space, in mean free paths."""

@@ -89,6 +89,9 @@ def logarithmic(axes: Axes, which: Literal["x", "y"], values: Any) -> None:
     """A logarithmic axis whose labels need no mathtext."""
     axes.set(**{f"{which}scale": "log"})
     axis, decades = getattr(axes, f"{which}axis"), np.log10(np.nanmax(values) / np.nanmin(values))
+    if decades < 0.1:  # a single value, about which matplotlib would open two decades
+        axes.set(**{f"{which}lim": (np.nanmin(values) / 2, np.nanmax(values) * 2)})
+        decades = 0.6
     are_short = np.nanmin(values) > 0.005 and np.nanmax(values) < 10_000
     if decades < (2.2 if are_short else 1.6):
         axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if decades > 0.5 else np.arange(1.0, 10).tolist()))

@@ -80,13 +80,14 @@ def field_figure(result: Result) -> Figure:
     """δσ(B) − δσ(0) for each l_φ, with the fitted law as lines."""
     entry, fields = result.entries["localization.magnetoconductivity"], result["localization.magnetic_fields"]
     scale, unit = conductivity_scale(entry.unit)
-    order, has_fit = np.argsort(fields), "localization.field_fit.curve" in result
+    order, has_fit = np.argsort(fields), "localization.field_fit.line" in result
     figure, (axes,) = panels()
     for index, colour, text in family_of_lengths(result):
         style = "o" if has_fit else "o-"
         axes.plot(fields[order], entry.value[index, order, 0, 0] * scale, style, color=colour, label=text)
         if has_fit:
-            axes.plot(fields[order], result["localization.field_fit.curve"][index, order] * scale, color=colour)
+            line_b = result["localization.field_fit.line"][index] * scale
+            axes.plot(result["localization.field_fit.line_fields"], line_b, color=colour)
     if has_fit:
         axes.plot([], [], color="0.25", label=f"{result['localization.field_fit.law']} fit")
     if spans_decades(fields):

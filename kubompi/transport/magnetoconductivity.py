@@ -45,6 +45,7 @@ class FieldProblem:
     """Attributes:
     field_b: b = 2eB/ħ in 1/Å².
     direction: of the field, Cartesian; unused in 2D.
+    neighbour: the level y, at the top field, of the nearest centre outside the cluster in hand.
     """
 
     layout: Layout
@@ -54,6 +55,7 @@ class FieldProblem:
     field_b: Real
     direction: Real
     tolerance: float
+    neighbour: float = np.inf
 
     def solve(self, centre_cx: Real) -> tuple[Real, Real]:
         """The difference and its error, each (n_l, n_b, d, d), in g e²/h · Å^(2−d)."""
@@ -61,12 +63,13 @@ class FieldProblem:
             nothing = np.zeros((len(self.coherence_lengths), len(self.field_b), *self.diffusion.ladder.shape))
             return nothing, nothing
         top = top_field(self.diffusion, self.coherence_lengths, float(np.abs(self.field_b).max()))
-        near_cc = self.diffusion.distances(centre_cx, centre_cx) ** 2 < 2 * _APART * top
-        clusters = np.unique(np.linalg.matrix_power(near_cc, len(centre_cx)), axis=0)
+        level_cc = self.diffusion.distances(centre_cx, centre_cx) ** 2 / (2 * top)
+        clusters = np.unique(np.linalg.matrix_power(level_cc < _APART, len(centre_cx)), axis=0)
         parts = []
         for number, members in enumerate(clusters):
             with self.layout.monitor.scope(f"field {number}"):
-                parts.append(self._cluster(centre_cx[members], top))
+                neighbour = float(level_cc[members][:, ~members].min(initial=np.inf))
+                parts.append(replace(self, neighbour=neighbour)._cluster(centre_cx[members], top))
         value_blij, error_blij = np.sum(parts, axis=0)
         return value_blij.swapaxes(0, 1), error_blij.swapaxes(0, 1)
 
@@ -132,7 +135,8 @@ class FieldProblem:
                 ladder = replace(planes, hole=hole).ladder(alone, name, basis, field_j)
             size_jlij = self.diffusion.size(ladder.even_jlij, SMALLEST_DIFFERENCE)
             settled = (ladder.error_jlij <= 0.5 * self.tolerance * size_jlij)[wanted_j].all()
-            too_far = LevelWindow.of(2 * levels).reach(top) > self._served
+            wider = LevelWindow.of(2 * levels)
+            too_far = wider.reach(top) > self._served or 4 * wider.middle > self.neighbour
             if window or self.layout.world.broadcast(settled or too_far) or 2 * levels * rank > _LARGEST_MATRIX:
                 break
         return replace(

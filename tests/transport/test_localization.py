@@ -175,3 +175,11 @@ def test_a_thin_zone_on_adapted_points_agrees_with_a_mesh(monkeypatch):
     assert (np.abs(adapted.value[:, 0, 0] - on_mesh) <= adapted.error[:, 0, 0]).all()
     # The bound on the constant is wide here, but the dependence on l_φ must hold.
     assert np.diff(adapted.value[:, 0, 0]) == pytest.approx(np.diff(on_mesh), rel=0.03)
+
+
+def test_a_window_of_levels_stops_short_of_the_next_centre():
+    request = {"coherence_lengths": [3000], "magnetic_fields": [0.1, 10]}
+    job = {"impurities": [{"concentration": 0.5, "onsite": 0.5}], "chemical_potential": 0.75, "localization": request}
+    plain, twisted = (solve(metal(model, **job)) for model in (None, helix(0.3)))
+    key = "localization.magnetoconductivity"
+    np.testing.assert_allclose(twisted[key][..., 0, 0], plain[key][..., 0, 0], rtol=0.01)

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import difflib
 import io
 import re
 from collections.abc import Callable, Sequence
@@ -35,14 +34,20 @@ def parse_arguments(arguments: Sequence[str], silent: bool = False) -> argparse.
     parser = _Parser(name, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.set_defaults(command=command)
     _COMMANDS[command](parser)
-    if not silent:
+
+    def parse() -> argparse.Namespace:
         if command == "run" and arguments and not Path(arguments[0]).exists() and "." not in arguments[0]:
-            for meant in difflib.get_close_matches(arguments[0], _COMMANDS, n=1, cutoff=0.7):
+            from difflib import get_close_matches
+
+            for meant in get_close_matches(arguments[0], _COMMANDS, n=1, cutoff=0.7):
                 parser.error(f"there is no command or file {arguments[0]!r}; the nearest command is `{meant}`")
         return parser.parse_args(rest)
+
+    if not silent:
+        return parse()
     with contextlib.redirect_stdout(sink := io.StringIO()), contextlib.redirect_stderr(sink):
         try:
-            return parser.parse_args(rest)
+            return parse()
         except SystemExit:
             return None
 

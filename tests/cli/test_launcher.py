@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from kubompi.cli.arguments import parse_arguments
 from kubompi.cli.launcher import share_cores_politely
 
 YIELD, TRANSPORTS = "MPIR_CVAR_ENABLE_HEAVY_YIELD", "UCX_TLS"
@@ -15,3 +16,11 @@ def test_only_crowded_ranks_yield_and_only_one_node_drops_the_network(monkeypatc
     monkeypatch.setattr(os, "environ", {"MPI_LOCALNRANKS": str(local), "PMI_SIZE": str(total)})
     share_cores_politely()
     assert os.environ.keys() & {YIELD, TRANSPORTS} == expected
+
+
+def test_every_rank_gives_up_on_a_misspelt_command(capsys):
+    """One that went on would wait in MPI for the first, which has left."""
+    assert parse_arguments(["chek"], silent=True) is None
+    with pytest.raises(SystemExit):
+        parse_arguments(["chek"])
+    assert capsys.readouterr().err.count("the nearest command is `check`") == 1

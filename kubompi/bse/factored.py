@@ -6,11 +6,8 @@ import numpy as np
 
 from kubompi.arrays import Complex, Integer, Real
 from kubompi.bse.convolution import convolved_sums, largest_tile
-from kubompi.bse.cooperon import Cooperon
-from kubompi.bse.pairs import PairPacking
 from kubompi.bse.real_sums import has_real_sums, real_sums
 from kubompi.bse.reduced import ReducedSolver
-from kubompi.parallel.communicator import Communicator
 from kubompi.zone.moments import Moments
 from kubompi.zone.points import Block
 from kubompi.zone.symmetry import Group
@@ -21,10 +18,6 @@ _UNPACKED_BYTES = 2**26
 
 
 class FactoredSolver(ReducedSolver):
-    def __init__(self, cooperon: Cooperon, comm: Communicator) -> None:
-        super().__init__(cooperon, comm)
-        self._packing = PairPacking(cooperon.system.channels)
-
     def wedge_sums(self, reduced_qx: Real, group: Group) -> Complex:
         cooperon = self.cooperon
         if has_real_sums(cooperon):

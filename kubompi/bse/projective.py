@@ -10,7 +10,6 @@ import numpy as np
 
 from kubompi.arrays import Complex, Real, adjoint
 from kubompi.bse.cooperon import Cooperon, Side
-from kubompi.bse.pairs import PairPacking
 from kubompi.bse.real_sums import is_on_site, real_sums
 from kubompi.bse.reduced import ReducedSolver
 from kubompi.bse.sketch import Sketch, active_orbitals
@@ -40,7 +39,7 @@ class ProjectiveSolver(ReducedSolver):
     def wedge_sums(self, reduced_qx: Real, group: Group) -> Complex:
         cooperon = self.cooperon
         if is_on_site(cooperon):
-            total_qpnm = real_sums(cooperon, PairPacking(cooperon.system.channels), self.comm, reduced_qx, group)
+            total_qpnm = real_sums(cooperon, self._packing, self.comm, reduced_qx, group)
             return self._between({side: part.basis_nr for side, part in self._slices.items()}, total_qpnm)
         shape = (len(reduced_qx), cooperon.term_count, self.rank, self.rank)
         slots = cooperon.slots * min(len(reduced_qx), 4)

@@ -3,12 +3,14 @@
 import copy
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from kubompi.arrays import Complex, Real, adjoint
 from kubompi.bse.cooperon import Cooperon, Side
+from kubompi.bse.pairs import PairPacking
 from kubompi.bse.solver import Line, Segment, Solver
 from kubompi.parallel.communicator import Communicator
 from kubompi.zone.interpolation import SinhNodes
@@ -34,6 +36,10 @@ class ReducedSolver(Solver):
     @abstractmethod
     def wedge_sums(self, reduced_qx: Real, group: Group) -> Complex:
         """(n_q, n_p, r, r): the pair sums over one wedge of a group that fixes each q."""
+
+    @cached_property
+    def _packing(self) -> PairPacking:
+        return PairPacking(self.cooperon.system.channels)
 
     @property
     def rank(self) -> int:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from kubompi.errors import CalculationError
+from kubompi.job.plan import Job
 from kubompi.medium.green import Medium
 from kubompi.medium.start import UNSCATTERED, Start, has_unscattered_band
 from kubompi.pipeline.context import Context
@@ -48,7 +49,7 @@ def solve_fermi_level(context: Context, sampling: Sampling, start: Start | Mediu
 def require_motion(context: Context, diffusion: Diffusion) -> None:
     job = context.job
     if np.abs(diffusion.drude).max() < _AT_REST and not job.photon_energies:
-        key = "chemical_potential" if job.electrons is None else "electrons"
+        key = _filling_key(job)
         raise CalculationError(
             f"{job.source}: {key}: the states at the chemical potential do not move, as in a flat band, so nothing "
             f"conducts. Change `{key}`, or check the hoppings"
@@ -66,7 +67,7 @@ def require_metal(context: Context, medium: Medium) -> None:
     job = context.job
     require_scattering(context, medium, "at the chemical potential")
     if medium.is_gapped:
-        key = "chemical_potential" if job.electrons is None else "electrons"
+        key = _filling_key(job)
         cure = "" if job.kmesh is None else ". If a band does lie there, the mesh misses it: use a finer kmesh"
         is_excited = job.temperature > 0 or job.photon_energies
         outcome = "and only metals are treated" if is_excited else "so nothing conducts"
@@ -74,6 +75,10 @@ def require_metal(context: Context, medium: Medium) -> None:
             f"{job.source}: {key}: the chemical potential, {medium.energy:.6g} eV, lies in a gap or outside the bands, "
             f"{outcome}. Change `{key}`{cure}"
         )
+
+
+def _filling_key(job: Job) -> str:
+    return "chemical_potential" if job.electrons is None else "electrons"
 
 
 def record_medium(context: Context, result: Result, level: Level) -> None:

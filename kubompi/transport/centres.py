@@ -169,12 +169,14 @@ class _Search:
         found = []
         for flank in flanks:
             size = size_r[flank]
-            expected = np.sqrt((size**-2 - 1) / 2) / self._length
             alike = np.flatnonzero(np.abs(size_r / size - 1) < 0.1)
+            if flank != alike[0]:  # the first of them stands for all
+                continue
+            expected = np.sqrt((size**-2 - 1) / 2) / self._length
             moved_qrr = np.diag(values[order[alike]]) + 0.2 * expected * along_qrr[:, alike[:, None], alike]
-            slope_q = (_leading(moved_qrr) / size_r[alike[0]] - 1) / (0.2 * expected)
+            slope_q = (_leading(moved_qrr) / size - 1) / (0.2 * expected)
             distance = float((1 - size**2) / max(slope_q.max(), 1e-300))
-            if flank == alike[0] and distance < min(3 * expected, self._diffusion.zone_radius):
+            if distance < min(3 * expected, self._diffusion.zone_radius):
                 move = distance * directions[slope_q.round(9).argmax()] @ self._diffusion.to_reduced
                 found += [centre + move, centre - move]
         return self._agree(found)

@@ -200,10 +200,10 @@ class FieldProblem:
         )
         probe_qi = self._probes([min(self._typical_radius, radius) * share for share in (0.3, 0.6, 1.0) * 4], 0.7)
         farthest = 0.0 if pole_ci is None else float(np.linalg.norm(pole_ci, axis=1).max())
+        rough_scale = min(diffusion.smooth_scale, 3 * farthest) if farthest else diffusion.smooth_scale
         for refinement, degree in enumerate(_SPHERE_DEGREES[d]):
-            scale = min(diffusion.smooth_scale, 3 * farthest or np.inf)
-            count = nodes_needed(radius, scale, 0.3 * tolerance / 30**refinement)
-            scale = scale_with_node_at(farthest, radius, scale, count) if farthest else scale
+            count = nodes_needed(radius, rough_scale, 0.3 * tolerance / 30**refinement)
+            scale = scale_with_node_at(farthest, radius, rough_scale, count) if farthest else rough_scale
             extent, sphere = (
                 Segment(centre, centre, radius, scale, count),
                 Sphere.of_degree(d, degree, self.layout.world),

@@ -28,7 +28,7 @@ _MAX_PEAKS = 64
 
 
 def overlap_peaks(alone: Communicator, medium: Medium, diffusion: Diffusion) -> list[tuple[Real, float]]:
-    """The isolated peaks of S, highest first, in reduced coordinates; each with its uncertainty in u."""
+    """The isolated peaks of S, those of the sectors first, in reduced coordinates; each with its uncertainty in u."""
     d, model = diffusion.dimensions, medium.system.model
     count, basis = _POINTS[d], shortest_basis(model.reciprocal)
     step = float(np.linalg.norm(basis @ diffusion.periods, axis=1).max()) / count

@@ -17,14 +17,14 @@ from kubompi.pipeline.findings import Findings
 from kubompi.pipeline.fitting.calibration import calibrated
 from kubompi.pipeline.friedel import with_excess_charges
 from kubompi.pipeline.kpoints.refinement import refine
-from kubompi.pipeline.kpoints.route import require_route
+from kubompi.pipeline.kpoints.route import choose_route, require_route
 from kubompi.pipeline.kpoints.sampling import MeshSampling
 from kubompi.pipeline.provenance import record_provenance
 from kubompi.pipeline.quantities.fermi_level import GapError, Level
 from kubompi.pipeline.quantities.heat import check_seebeck
 from kubompi.pipeline.quantities.resistivity import record_resistivity
 from kubompi.pipeline.quantities.responses.insulator import insulator
-from kubompi.pipeline.quantities.responses.own_points import on_own_points, without_own_points
+from kubompi.pipeline.quantities.responses.own_points import on_own_points, takes_own_points, without_own_points
 from kubompi.pipeline.quantities.thermal import solve_metal
 from kubompi.pipeline.solvers import plan_solver
 from kubompi.pipeline.verification import require_tools, verify
@@ -63,8 +63,12 @@ def run_job(job: Job, comm: Communicator, monitor: Monitor) -> tuple[Result, Sta
 def _solve(context: Context, crystal: System) -> tuple[Findings, Level]:
     job = context.job
     if job.kmesh is None:
-        result, level, sampling = refine(without_own_points(context), crystal)
-        on_own_points(context, crystal, result)
+        with context.monitor.stage("medium"):
+            route = choose_route(context, crystal)
+        is_apart = takes_own_points(context, crystal, route)
+        result, level, sampling = refine(without_own_points(context) if is_apart else context, crystal, route)
+        if is_apart:
+            on_own_points(context, crystal, result)
     else:
         sampling = MeshSampling(system := crystal.on_mesh(Mesh(job.kmesh)))
         if job.localization is not None:

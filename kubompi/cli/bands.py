@@ -56,7 +56,7 @@ def _keys(options: Namespace) -> dict[str, object]:
 
 
 def _is_alloy(options: Namespace) -> bool:
-    return _keys(options).get("scattering") == "cpa"
+    return str(_keys(options).get("scattering")).strip("'\"").lower() == "cpa"
 
 
 def _from_job(options: Namespace, draws: bool) -> tuple[TightBinding, float | None]:

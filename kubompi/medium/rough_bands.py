@@ -14,7 +14,6 @@ from kubompi.medium.start import coarse_mesh
 from kubompi.medium.system import System
 from kubompi.model.lattice import neighbours
 from kubompi.parallel.communicator import Communicator
-from kubompi.zone.points import block_at
 from kubompi.zone.series import Series
 
 _SPLITS = 6
@@ -46,7 +45,7 @@ class Cells:
         (block,) = mesh.blocks(alone, system.on_mesh(mesh).group.on_reduced, mesh.count + 1)
         centre_kx = np.angle(block.phase_kx[:, -len(mesh.shape) :]) / (2 * np.pi)
         side_k = np.full(len(block), 1 / mesh.shape[0])
-        return cls(system, hamiltonian, centre_kx, side_k, block.weight_k, eigenvalues(_at(hamiltonian, centre_kx)))
+        return cls(system, hamiltonian, centre_kx, side_k, block.weight_k, eigenvalues(hamiltonian.at(centre_kx)))
 
     def split(self, chosen: Integer) -> "Cells":
         """With the chosen cells replaced by their thirds, which come last."""
@@ -56,7 +55,7 @@ class Cells:
             "centre_kx": centre_kx,
             "side_k": self.side_k[chosen].repeat(len(step_cx)) / 3,
             "weight_k": self.weight_k[chosen].repeat(len(step_cx)) / len(step_cx),
-            "level_kn": eigenvalues(_at(self.hamiltonian, centre_kx)),
+            "level_kn": eigenvalues(self.hamiltonian.at(centre_kx)),
         }
         kept = {name: np.delete(getattr(self, name), chosen, axis=0) for name in new}
         return replace(self, **{name: np.concatenate([kept[name], new[name]]) for name in new})  # type: ignore[arg-type]
@@ -74,15 +73,10 @@ class Cells:
         """The eigenvectors, (n_k, n_b, n_b) with the band first, and ħv in eV Å, (n_k, n_b, d)."""
         cells, hopping_Rab = self.hamiltonian.cells, self.hamiltonian.coefficients
         factor_Rf = np.column_stack([np.ones(len(cells)), 1j * cells @ self.system.model.lattice])
-        stack_kfab = _at(Series(cells, factor_Rf[:, :, None, None] * hopping_Rab[:, None]), reduced_kx)
+        stack_kfab = Series(cells, factor_Rf[:, :, None, None] * hopping_Rab[:, None]).at(reduced_kx)
         vector_kan = eigenstates(stack_kfab[:, 0])[1]
         velocity_kni = np.einsum("kan,kian->kni", vector_kan.conj(), stack_kfab[:, 1:] @ vector_kan[:, None]).real
         return vector_kan.swapaxes(1, 2), velocity_kni
-
-
-def _at(series: Series, reduced_kx: Real) -> Complex:
-    """For scattered points one matrix product beats the series' own sum, which is made for lines."""
-    return np.tensordot(block_at(reduced_kx).phases(series.cells), series.coefficients, axes=1)
 
 
 class Sheet(NamedTuple):
@@ -103,7 +97,7 @@ class Sheet(NamedTuple):
         if not len(self_energy_n):
             return np.full(len(self.weight_k), 2 * system.broadening)
         channels = system.channels
-        width_kab = _at(channels.series(1j * (self_energy_n - channels.adjoint(self_energy_n))), self.centre_kx)
+        width_kab = channels.series(1j * (self_energy_n - channels.adjoint(self_energy_n))).at(self.centre_kx)
         own_k = np.einsum("ka,kab,kb->k", self.vector_ka.conj(), width_kab, self.vector_ka).real
         return np.asarray(own_k + 2 * system.broadening)
 

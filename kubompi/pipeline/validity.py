@@ -27,8 +27,8 @@ def mesh_error(context: Context, level: Level, mesh: Mesh) -> float:
 def check_mesh(context: Context, level: Level) -> None:
     mesh = level.medium.system.kpoints
     job = context.job
-    is_boltzmann = job.scattering_rate is not None and not (job.photon_energies or job.responses)
-    if job.kmesh is None or not isinstance(mesh, Mesh) or is_boltzmann:  # That sum judges its mesh itself.
+    is_boltzmann = job.scattering_rate is not None and not (job.photon_energies or "hall_coefficient" in job.responses)
+    if job.kmesh is None or not isinstance(mesh, Mesh) or is_boltzmann:  # Those sums judge their mesh themselves.
         return
     period, needed = level.diffusion.mesh_period(np.array(mesh.shape)), PERIOD_NEEDED[len(mesh.shape)]
     blocked = level.diffusion.blocked_direction

@@ -17,7 +17,7 @@ from kubompi.kernels.eigen import eigenstates
 from kubompi.medium.system import System
 from kubompi.parallel.communicator import Communicator
 from kubompi.response.bastin import SeaRule
-from kubompi.response.operators.operator import Operator, at_block, parities_of, respecting
+from kubompi.response.operators.operator import Operator, at_block, over_group, respecting
 from kubompi.response.operators.velocity import velocity
 from kubompi.response.pairs import sandwiched, traces
 from kubompi.zone.points import Block
@@ -49,6 +49,6 @@ def constant_rate_terms(
         return np.array([traces(left_cknm, np.multiply(right_jknm, x, order="C")) for x in kernels], dtype=complex)
 
     slots = 8 + 2 * len(operator) + 2 * math.ceil(rule.divisions / system.model.orbitals)
-    wedge_t1cj = system.zone_sum(comm, group, block_sums, (2, len(operator), len(current)), slots).real[:, None]
-    term_tcj = np.mean(parities_of(operator, group) @ wedge_t1cj @ parities_of(current, group).swapaxes(1, 2), axis=1)
+    wedge_tcj = system.zone_sum(comm, group, block_sums, (2, len(operator), len(current)), slots).real
+    term_tcj = over_group(wedge_tcj, operator, current, group)
     return np.stack([term_tcj, term_tcj, np.zeros_like(term_tcj)], axis=1) / system.model.volume

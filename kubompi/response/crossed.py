@@ -10,39 +10,79 @@ half that radius would change is the error, and R is doubled until that is small
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import chain, groupby, islice, pairwise, product
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from kubompi.arrays import Complex, Integer, Real, adjoint
+from kubompi.job.plan import Job
 from kubompi.kernels.small import invert, sandwich
 from kubompi.medium.channels import Species
 from kubompi.medium.green import Medium
 from kubompi.medium.system import System
+from kubompi.model.lattice import shortest_length
 from kubompi.parallel.communicator import Communicator
 from kubompi.response.bubble import Bubble
 from kubompi.response.tensors import antisymmetric
-from kubompi.zone.points import Block, points_per_block, powers
+from kubompi.zone.adapted import AdaptedPoints
+from kubompi.zone.points import Block, points_per_block
+from kubompi.zone.real_space import TABLE_NUMBERS, in_real_space
 from kubompi.zone.series import Series, distinct_rows, find_rows
 
-_NUMBERS = 2**22
-"""64 MB: the size of the table of G^R, X and Y in real space, and of any other array here."""
 _FIRST_CELLS = 2**13
 """Up to about this many, the pass over the zone costs more than the cells do."""
 
 
-def crossed_lines(
-    comm: Communicator, medium: Medium, bubble: Bubble, period: float, allowed: float
-) -> tuple[Real, Real]:
-    """σ_ij and its error, (d, d), in g e²/h · Å^(2−d). Sums over the k-points repeat after `period`, in Å."""
-    system, most = medium.system, _FIRST_CELLS
-    d = system.model.dimensions
-    limit = _NUMBERS // ((1 + 2 * d) * len(np.unique(system.channels.first_n)) ** 2)
+def has_crossed_lines(job: Job) -> bool:
+    """Beyond the Born approximation, other diagrams of two impurities are as large."""
+    return "anomalous_hall" in job.responses and job.disorder is not None and not job.scattering.sums_repeats
+
+
+class Propagators(NamedTuple):
+    """G^R, X_i and Y_j in real space.
+
+    Attributes:
+        table: from some cells and orbitals to ⟨f(k) e^{ik·R}⟩ between those, (n_R, 1 + 2d, n, n). Collective.
+        period: in Å, the distance after which the sum over k repeats.
+    """
+
+    table: Callable[[Integer, Integer], Complex]
+    period: float
+
+
+def zone_propagators(comm: Communicator, medium: Medium, bubble: Bubble) -> Propagators:
+    """Summed over the medium's k-points."""
+    points, model, d = medium.system.kpoints, medium.system.model, medium.system.model.dimensions
+    series = Series.stack([medium.inverse_green, bubble.dressed_ar, bubble.dressed_ra])
+
+    def table(cells: Integer, orbitals: Integer) -> Complex:
+        def propagators(block: Block) -> Complex:
+            stack = series(block)
+            invert(green_kab := stack[:, 0])
+            sandwich(green_kab, stack[:, 1 : 1 + d], green_kab, adjoints=(True, False))
+            sandwich(green_kab, stack[:, 1 + d :], green_kab, adjoints=(False, True))
+            return stack[:, :, orbitals[:, None], orbitals].reshape(len(block), -1)
+
+        blocks, shape = points.blocks(comm, None, points_per_block(8 * model.orbitals**2)), [len(orbitals)] * 2
+        return in_real_space(comm, blocks, propagators, cells, (1 + 2 * d) * math.prod(shape)).reshape(
+            len(cells), -1, *shape
+        )
+
+    if points.shape is not None:
+        return Propagators(table, float(np.max(points.shape * np.linalg.norm(model.lattice, axis=1))))
+    assert isinstance(points, AdaptedPoints)
+    return Propagators(table, points.resolution.lines * shortest_length(model.lattice))
+
+
+def crossed_lines(comm: Communicator, system: System, propagators: Propagators, allowed: float) -> tuple[Real, Real]:
+    """σ_ij and its error, (d, d), in g e²/h · Å^(2−d)."""
+    d, most, period = system.model.dimensions, _FIRST_CELLS, propagators.period
+    limit = TABLE_NUMBERS // ((1 + 2 * d) * len(np.unique(system.channels.first_n)) ** 2)
     while True:
         apart_rx, weight_wr = _separations(system, min(most, limit), period)
-        whole_ij, half_ij = comm.broadcast(_pair_sums(comm, medium, bubble, apart_rx, weight_wr))
+        whole_ij, half_ij = comm.broadcast(_pair_sums(comm, system, propagators, apart_rx, weight_wr))
         error_ij, most = np.abs(whole_ij - half_ij), most * 2**d
         # Within one Fermi wavelength the sum is still small, but it grows by most of itself. Symmetry leaves rounding.
         is_settled = error_ij.max() <= min(allowed, np.abs(whole_ij).max() / 4 + 1e-6 * allowed)
@@ -50,26 +90,17 @@ def crossed_lines(
             return whole_ij, error_ij
 
 
-def _pair_sums(comm: Communicator, medium: Medium, bubble: Bubble, apart_rx: Integer, weight_wr: Real) -> Real:
+def _pair_sums(
+    comm: Communicator, system: System, propagators: Propagators, apart_rx: Integer, weight_wr: Real
+) -> Real:
     """(n_w, d, d): the formula's sum over the cells r, with each set of weights."""
-    system = medium.system
     d, species = system.model.dimensions, system.channels.species
     touched = np.unique(system.channels.first_n)
-    series = Series.stack([medium.inverse_green, bubble.dressed_ar, bubble.dressed_ra])
-
-    def propagators(block: Block) -> Complex:
-        stack = series(block)
-        invert(green_kab := stack[:, 0])
-        sandwich(green_kab, stack[:, 1 : 1 + d], green_kab, adjoints=(True, False))
-        sandwich(green_kab, stack[:, 1 + d :], green_kab, adjoints=(False, True))
-        return stack[:, :, touched[:, None], touched].reshape(len(block), -1)
-
-    columns = (1 + 2 * d) * len(touched) ** 2
     own_sx = distinct_rows(np.concatenate([one.cells for one in species]))[0]
     cells = np.concatenate([apart_rx, -apart_rx])
     for step_sx in (own_sx, -own_sx):
         cells = distinct_rows((cells[:, None] + step_sx).reshape(-1, d))[0]
-    table_Rfab = _in_real_space(comm, system, propagators, cells, columns).reshape(-1, 1 + 2 * d, *[len(touched)] * 2)
+    table_Rfab = propagators.table(cells, touched)
 
     def between(one: Species, other: Species, shift_rx: Integer) -> Complex:
         """(n_r, 1 + 2d, S, S′): from the states of one to those of the other, which lies at each shift from it."""
@@ -81,7 +112,7 @@ def _pair_sums(comm: Communicator, medium: Medium, bubble: Bubble, apart_rx: Int
 
     total_wij, mine = np.zeros((2, d, d)), np.arange(comm.rank, len(apart_rx), comm.size)
     for one, other in product(species, repeat=2):
-        size = max(1, _NUMBERS // (4 * (1 + 2 * d) * max(len(one.cells), len(other.cells)) ** 2))
+        size = max(1, TABLE_NUMBERS // (4 * (1 + 2 * d) * max(len(one.cells), len(other.cells)) ** 2))
         for part in (mine[start : start + size] for start in range(0, len(mine), size)):
             there, back = between(one, other, apart_rx[part]), between(other, one, -apart_rx[part])
             loops_rij = _loops(one.potential, other.potential, there, back)
@@ -112,32 +143,3 @@ def _separations(system: System, most: int, period: float) -> tuple[Integer, Rea
     # A smooth end averages out the oscillations with the Fermi wavelength.
     weight_wr = np.cos(np.pi * np.clip(np.outer([1, 2], distance_r) - 0.5, 0, 0.5)) ** 2
     return cells[distance_r < 1], weight_wr[:, distance_r < 1]
-
-
-def _in_real_space(
-    comm: Communicator, system: System, function: Callable[[Block], Complex], cells: Integer, columns: int
-) -> Complex:
-    """(n_R, columns): ⟨function(k) e^{ik·R}⟩. Each line of k-points is summed first, and many lines then together."""
-    total_Rc = np.zeros((len(cells), columns), dtype=complex)
-    blocks = system.kpoints.blocks(comm, None, points_per_block(8 * system.model.orbitals**2))
-    for frame, of_one_frame in groupby(blocks, lambda block: block.frame.tolist()):
-        framed_Rx = np.pad(cells @ np.array(frame).T, [(0, 0), (3 - len(frame), 0)])
-        along_m, along_of = np.unique(framed_Rx[:, 2], return_inverse=True)
-        across_tx, across_of = distinct_rows(framed_Rx[:, :2])
-        rows_m = [np.flatnonzero(along_of == m) for m in range(len(along_m))]
-        lines = chain.from_iterable(map(partial(_line_sums, function, along_m), of_one_frame))
-        while batch := list(islice(lines, max(1, _NUMBERS // max(len(along_m) * columns, len(across_tx))))):
-            angle_lx, sum_lmc = (np.array(each) for each in zip(*batch, strict=True))
-            phase_tl = np.exp(1j * (across_tx @ angle_lx.T))
-            for m, rows in enumerate(rows_m):
-                total_Rc[rows] += phase_tl[across_of[rows]] @ sum_lmc[:, m]
-    return comm.sum(total_Rc)
-
-
-def _line_sums(function: Callable[[Block], Complex], along_m: Integer, block: Block) -> Iterator[tuple[Real, Complex]]:
-    """For each line: its two other coordinates, and Σ_k w e^{imκ} function(k) along it, (n_m, columns)."""
-    value_kc, angle_kx = function(block), np.angle(block.phase_kx)
-    wave_mk = block.weight_k * powers(block.phase_kx[:, 2], along_m).T
-    starts = np.flatnonzero(np.append(True, (block.phase_kx[1:, :2] != block.phase_kx[:-1, :2]).any(axis=1)))
-    for start, end in pairwise([*starts.tolist(), len(block)]):
-        yield angle_kx[start, :2], wave_mk[:, start:end] @ value_kc[start:end]

@@ -42,8 +42,8 @@ class Bands:
         self._parts = [_of_model(model), _Sums(model, shift)] if shift.coefficients.any() else [_of_model(model)]
 
     def on_nodes(self, grid: Grid, node_kx: Integer) -> Real:
-        """H, packed. Nodes in the order of their keys share most of their sums."""
-        block = Block(grid.basis, block_at(node_kx / grid.shape).phase_kx, np.ones(len(node_kx)), grid.keys(node_kx))
+        """H, packed."""
+        block = grid.block(node_kx)
         return _total([part.on_lines(block) for part in self._parts])
 
     def _with_phases(self, reduced_kx: Real) -> tuple[Real, list[tuple["_Sums", Complex]]]:

@@ -22,7 +22,7 @@ _ON_THE_SURFACE = 1e-11
 _STEPS = {2: 1.6, 3: 2.0}
 """The finer nodes lie up to a cell's diagonal from this one, and the surface up to half a step beyond them."""
 
-_RESOLVED = 1.5
+RESOLVED = 1.5
 """In steps of the steepest state near μ: the half width of a bump in energy that a grid sums to about 1%."""
 
 
@@ -79,7 +79,7 @@ class Nodes:
         least = wider / 4 if np.isfinite(wider) else distance_kn.min()
         return replace(
             self,
-            width=float(np.clip(_RESOLVED * self.step_kn[distance_kn < self.step_kn / 2].max(initial=0), least, wider)),
+            width=float(np.clip(RESOLVED * self.step_kn[distance_kn < self.step_kn / 2].max(initial=0), least, wider)),
         )
 
     def finer(self) -> Integer:

@@ -159,9 +159,8 @@ class Dilute:
         if across:
             levels, crossings = search.on_grid(energy, across)
             if crossings.weight_c.any():
-                return _Cut(
-                    levels, crossings, Surface(self.comm, search.bands, energy, Points.at(crossings, search.group))
-                )
+                points, scatters_in = Points.at(crossings, search.group), self.crystal.disorder is not None
+                return _Cut(levels, crossings, Surface(self.comm, search.bands, energy, points, scatters_in))
         return _Cut([search.coarsest(energy)], None, None)
 
     def _on_cut(self, setting: Setting, cut: _Cut) -> SurfaceMedium:
@@ -174,7 +173,7 @@ class Dilute:
     def _dispersive(self, bands: Bands, cut: _Cut) -> Complex:
         """Re 𝔤."""
         soft = _GAP_SOFTENING if cut.crossings is None else softening(cut.crossings)
-        total_n1 = node_sum(self.comm, bands, self._transform, cut.levels, soft)[:, None]
+        total_n1 = node_sum(self.comm, bands, self._transform, cut.levels, soft)
         if cut.crossings is not None and cut.surface is not None:
             pole_c = pole_weights(cut.crossings) / (2 * np.pi)
             poles = [replace(x, weight_k=x.weight_k * pole_c[x.index_k]) for x in cut.surface.multiplets]

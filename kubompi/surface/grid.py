@@ -1,13 +1,15 @@
 """A uniform grid of k that the symmetry keeps, of which only the nodes near the Fermi surface are ever listed."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
 from kubompi.arrays import Integer, Real
 from kubompi.model.lattice import neighbours, shortest_basis
+from kubompi.zone.points import Block, block_at
 from kubompi.zone.series import distinct_rows
 
 COARSEST = {2: 32, 3: 12}
@@ -52,6 +54,10 @@ class Grid:
     def cartesian(self, node_kx: Real | Integer) -> Real:
         return self.reduced(node_kx) @ self.reciprocal
 
+    def block(self, node_kx: Integer) -> Block:
+        """Nodes in the order of their keys share most of a series' sums."""
+        return Block(self.basis, block_at(node_kx / self.shape).phase_kx, np.ones(len(node_kx)), self.keys(node_kx))
+
     @cached_property
     def edges(self) -> Integer:
         """(n_e, d): the steps along the axes, their images and their opposites."""
@@ -72,10 +78,19 @@ class Grid:
 
     def orbit_keys(self, node_kx: Integer) -> Integer:
         """The least key among each node's images, which names its orbit."""
-        least_k = self.keys(node_kx)
-        for rotation in self.rotation_gxx:
-            np.minimum(least_k, self.keys(node_kx @ rotation), out=least_k)
-        return least_k
+        return reduce(np.minimum, self._image_keys(node_kx))
+
+    def _image_keys(self, node_kx: Integer) -> Iterator[Integer]:
+        """Under each operation. They have few distinct columns, and each takes one division."""
+        stride_x, index_xk = self.size // np.cumprod(self.shape), np.ascontiguousarray(node_kx.T)
+
+        @cache
+        def part(axis: int, column: tuple[int, ...]) -> Integer:
+            index_k = sum(factor * index_k for factor, index_k in zip(column, index_xk, strict=True) if factor)
+            return np.asarray(index_k % self.shape[axis] * stride_x[axis])
+
+        for rotation in self.rotation_gxx.swapaxes(1, 2).tolist():
+            yield reduce(np.add, (part(axis, tuple(column)) for axis, column in enumerate(rotation)))
 
     def places(self, key_k: Integer, node_nx: Integer, default_n: Integer) -> Integer:
         """Where the orbit of each node stands among some sorted keys, or the default if it is not among them."""
@@ -90,7 +105,7 @@ class Grid:
 
     def distinct_images(self, node_kx: Integer) -> np.typing.NDArray[np.bool_]:
         """(n_g, n_k): for each node, one operation to each of its images."""
-        key_gk = np.array([self.keys(node_kx @ rotation) for rotation in self.rotation_gxx])
+        key_gk = np.array(list(self._image_keys(node_kx)))
         order_gk = np.argsort(key_gk, axis=0, kind="stable")
         is_new_gk = np.empty(key_gk.shape, dtype=bool)
         np.put_along_axis(

@@ -3,7 +3,7 @@
     ½{Γ, ℓ_j} + i[h, ℓ_j] = v_j + in(ℓ_j),    σ_ij = (g e²/h) 2π Σ w Tr(v_i ℓ_j) / Ω
 
 with in(f) = 2π M (w f). Drude leaves out `in`. In the weighted form of `flight`, the scattered part z = s · in(ℓ)
-obeys z = Γ⁰K̂ (s v + z). It is solved in a basis that grows by the residual, until that is negligible.
+obeys z = Γ⁰K̂ (s v + z).
 """
 
 from dataclasses import dataclass
@@ -19,19 +19,10 @@ from kubompi.surface.projection import Projection
 from kubompi.surface.surface import Surface
 from kubompi.surface.vertex import Outflow, Vertex
 
-_RESIDUAL = 1e-10
-"""Relative to the source. It is cheap on a wedge, and lets different numbers of ranks agree."""
-
-_ZERO_MODE = 1e-8
-"""A mode of 1 − Γ⁰K̂ below this is a conserved charge. The solution has no part along it."""
-
 _ROUNDING = 1e-12
 
 _LONGEST = 1.4
 """The longest flight that matters, over the eighth root of ⟨ℓ⁸⟩. In platinum no flight at all is longer."""
-
-_MOST_STEPS = 400
-"""Forward scattering needs about √(τ_transport/τ) steps for each digit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +84,7 @@ def solve_ladder(surface: Surface, vertex: Vertex, order: Literal["RA", "AR"] = 
         return rows.scattered(rows.times(kernels, column_x1.reshape(-1, d))).reshape(-1, 1)
 
     projection = Projection(comm, source_pi.size, collided)
-    scattered_pi, rank = _solve(projection, source_pi.reshape(-1, 1)).reshape(-1, d), projection.rank
+    scattered_pi, rank = projection.repeated(source_pi.reshape(-1, 1)).reshape(-1, d), projection.rank
     free_pi, whole_pi = rows.times(kernels, source_pi), rows.times(kernels, source_pi + scattered_pi)
     drude, ladder = (
         surface.group.average(projection.overlaps(source_pi, x).real) / surface.model.volume
@@ -114,23 +105,3 @@ def long_flight(surface: Surface, vertex: Vertex, ladder_ij: Real) -> float:
         sums += [states.weight_k @ np.sum(flight.rate_kp * length_kp**power, axis=1) for power in (0, 8)]
     count, eighth = surface.comm.sum(sums)
     return float(_LONGEST * (eighth / count) ** (1 / 8))
-
-
-def _solve(projection: Projection, source_x1: Complex) -> Complex:
-    """z = T (source + z), where T is the projection's operator."""
-    least, driven_x1 = _RESIDUAL * float(projection.norms(source_x1)[0]), projection.operator(source_x1)
-    solution_x1, residual_x1 = np.zeros_like(source_x1), driven_x1
-    for _ in range(_MOST_STEPS):
-        new_x1, _ = projection.orthonormal(residual_x1, least)
-        if not new_x1.shape[1]:
-            return solution_x1
-        projection.extend(new_x1)
-        left, value_r, right = np.linalg.svd(np.eye(projection.rank) - projection.reduced_rr)
-        inverse_rr = adjoint(right) / np.where(value_r > _ZERO_MODE, value_r, np.inf) @ adjoint(left)
-        weight_r1 = projection.comm.broadcast(inverse_rr @ projection.overlaps(projection.basis_pr, driven_x1))
-        solution_x1 = projection.basis_pr @ weight_r1
-        residual_x1 = driven_x1 + projection.image_pr @ weight_r1 - solution_x1
-    raise CalculationError(
-        f"the ladder on the Fermi surface did not converge in {_MOST_STEPS} steps: the impurities scatter almost only "
-        "forwards, or hardly at all on some band. Shorten their range, or add a weak point impurity"
-    )

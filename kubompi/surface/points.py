@@ -1,5 +1,6 @@
 """A quadrature of the Fermi surface, without its states: ⟨δ(ε − μ) f⟩ = Σ w f."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,7 +24,7 @@ class Points:
         weight_c: w in 1/eV, of a point's bands and of its images together.
         band_c, bands_c: the lowest of its bands, and their number.
         operation_p, source_p: each point is the image of one in the wedge.
-        sheet_p: the connected sheet that it lies on.
+        find_sheets: gives `sheet_p`, which costs as much as the points and is not always needed.
         forward_p: where −k is a point whenever k is, one of the two.
     """
 
@@ -35,7 +36,7 @@ class Points:
     bands_c: Integer
     operation_p: Integer
     source_p: Integer
-    sheet_p: Integer
+    find_sheets: Callable[[], Integer]
     forward_p: np.typing.NDArray[np.bool_]
 
     @classmethod
@@ -44,11 +45,16 @@ class Points:
         forward_p = cell_keys(np.rint(crossings.on_images(crossings.step_cx)).astype(np.int64)) > 0
         wedge = crossings.velocity_ci, crossings.weight_c, crossings.band_c, crossings.bands_c
         reduced_cx = crossings.nodes.grid.reduced(crossings.place_cx)
-        return cls(group, reduced_cx, *wedge, *crossings.images, crossings.sheet_p, forward_p)
+        return cls(group, reduced_cx, *wedge, *crossings.images, lambda: crossings.sheet_p, forward_p)
 
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.weight_p))
+
+    @cached_property
+    def sheet_p(self) -> Integer:
+        """The connected sheet that each point lies on."""
+        return self.find_sheets()
 
     @cached_property
     def weight_p(self) -> Real:

@@ -41,12 +41,13 @@ def _shell(offset: Real, wider: float, width: float) -> Real:
 
 
 def node_sum(comm: Communicator, bands: Bands, transform: Transform, levels: list[Nodes], soft: float) -> Complex:
-    """(r,): the sum over the nodes of one wedge, not yet averaged over the group."""
+    """(r, 1): the sum over the nodes of one wedge, not yet averaged over the group."""
 
     def term(item: tuple[Grid, Integer, Real]) -> Complex:
         grid, node_kx, factor_kn = item
         vector_kan = eigenstates(bands.on_nodes(grid, node_kx))[1]
-        return transform.gather_matrices(grid.reduced(node_kx), vector_kan * factor_kn[:, None] @ adjoint(vector_kan))
+        green_kab = vector_kan * factor_kn[:, None] @ adjoint(vector_kan)
+        return transform.gather_matrices(grid.reduced(node_kx), green_kab[:, None])
 
     items = []
     for wider, nodes in zip([np.inf, *(nodes.width for nodes in levels)], levels, strict=False):
@@ -55,7 +56,7 @@ def node_sum(comm: Communicator, bands: Bands, transform: Transform, levels: lis
         factor_kn = -offset_kn / (offset_kn**2 + soft**2) * _shell(offset_kn, wider, nodes.width)
         factor_kn *= nodes.orbit_k[near_k, None] / nodes.grid.size
         items += [(nodes.grid, node_kx[part], factor_kn[part]) for part in batches(len(node_kx))]
-    return comm.accumulate(term, items[comm.rank :: comm.size], (len(transform),))
+    return comm.accumulate(term, items[comm.rank :: comm.size], (len(transform), 1))
 
 
 def tail_density(levels: Sequence[Nodes], crossings: Crossings) -> float:

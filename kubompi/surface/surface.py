@@ -25,6 +25,7 @@ class Surface:
     """The points of one wedge are dealt to the ranks of `comm` in turn.
 
     Attributes:
+        scatters_in: whether impurities bring states back to it, which a constant rate does not.
         window: in eV; bands that are split by less form a multiplet.
     """
 
@@ -32,6 +33,7 @@ class Surface:
     bands: Bands
     energy: float
     points: Points
+    scatters_in: bool = True
     window: float = 0.0
 
     shape = None
@@ -97,6 +99,8 @@ class Surface:
         sheet that is hardly scattered out of would turn it into a large current.
         """
         blocks = list(self.candidates.picked(self.member_km, self.own_c, self.points.weight_c[self.own_c]))
+        if not self.scatters_in:
+            return blocks
         velocity_ci = np.zeros_like(self.points.velocity_ci)
         for block in blocks:
             velocity_ci[block.index_k] = block.velocity_ki

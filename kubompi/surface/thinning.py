@@ -77,7 +77,7 @@ def thinned(points: Points, reciprocal: Real, rate_c: Real, count: int, is_even:
     forward_p = image_pxx.reshape(len(source_p), -1) @ 3.0 ** np.arange(d * d) ** 1.1 > 0
     weight_c = np.tile(weight_n, len(sign_s)) / len(sign_s)
     wedge = reduced_cx, velocity_ci, weight_c, points.band_c[source_c], points.bands_c[source_c]
-    return Points(group, *wedge, operation_p, source_p, points.sheet_p[twin_p], forward_p)
+    return Points(group, *wedge, operation_p, source_p, points.sheet_p[twin_p].copy, forward_p)
 
 
 def _spread(points: Points, worth_c: Real, count: float) -> Integer:

@@ -62,10 +62,11 @@ class Transform:
                 total_dx += (self._waves(first.reduced_kx[part]).T @ term_kx.view(float)).view(complex)
         return np.asarray((0.5 + 0.5j) * total_dx + (0.5 - 0.5j) * total_dx[::-1]).reshape(-1, columns)[self._place_n]
 
-    def gather_matrices(self, reduced_kx: Real, matrix_kab: Complex) -> Complex:
-        """(r,): Σ_k e^{ik·Δ} x(k)."""
-        active_kac = matrix_kab[:, self._orbitals[:, None], self._orbitals]
-        return np.tensordot(np.exp(2j * np.pi * self.deltas @ reduced_kx.T), active_kac, axes=1).ravel()[self._place_n]
+    def gather_matrices(self, reduced_kx: Real, matrix_kcab: Complex) -> Complex:
+        """(r, n_c): Σ_k e^{ik·Δ} x(k)."""
+        total_dcab = np.tensordot(np.exp(2j * np.pi * self.deltas @ reduced_kx.T), matrix_kcab, axes=1)
+        delta_n = self._place_n // len(self._orbitals) ** 2
+        return np.asarray(total_dcab[delta_n, :, self._channels.first_n, self._channels.second_n])
 
     def scatter(self, first: Multiplets, second: Multiplets, value_nc: Complex) -> Complex:
         columns = value_nc.shape[1]

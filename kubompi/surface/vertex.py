@@ -136,18 +136,21 @@ class ClusterVertex(Vertex):
         return self.system.scattering.amplitudes(species, [self.green_n[one.channel] for one in species])
 
     def apply(self, diagram: Diagram, total_x: Real | None, source: Source) -> Outflow:
-        value_nc = self._scattered(diagram, total_x, gathered(self.comm, self.transform, source))
+        value_nc = self.scattered(diagram, total_x, gathered(self.comm, self.transform, source))
         return lambda pairs: self.transform.scatter(*pairs, value_nc)
 
     def unitary_on(self, surface: Source) -> "ClusterVertex":
-        spectral_n = gathered(self.comm, self.transform, surface)[:, 0]
+        return self.with_spectral(gathered(self.comm, self.transform, surface)[:, 0])
+
+    def with_spectral(self, spectral_n: Complex) -> "ClusterVertex":
+        """With this i(𝔤 − 𝔤†)."""
         twice_n = self.green_n + self.system.channels.adjoint(self.green_n) - 1j * spectral_n
         return replace(self, green_n=np.asarray(twice_n / 2, dtype=complex))
 
     def shift(self, pairs: Pairs) -> Complex:
         return self.transform.scatter(*pairs, self.shift_n[:, None])
 
-    def _scattered(self, diagram: Diagram, total_x: Real | None, value_nc: Complex) -> Complex:
+    def scattered(self, diagram: Diagram, total_x: Real | None, value_nc: Complex) -> Complex:
         """Σ_s c_s t¹ x t²ᵀ on each species' cluster, and back into the channels."""
         from scipy.sparse import csr_array
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kubompi.arrays import Complex, Integer, adjoint
+from kubompi.arrays import Complex, Integer, Real, adjoint
 from kubompi.kernels.small import fourier_sum
-from kubompi.zone.points import Block
+from kubompi.zone.points import Block, block_at
 
 _CACHED_BYTES = 2**21
 """A smaller box stays in the cache, and is summed along its first axis in no time."""
@@ -96,6 +96,10 @@ class Series:
         if (latest := self._latest)[0] != key:
             latest = self._latest = (key, Box(self.box(block)))
         return latest[1](block.phase_kx).reshape(len(block), *self.coefficients.shape[1:])
+
+    def at(self, reduced_kx: Real) -> Complex:
+        """The same at scattered points, where one matrix product beats the sum that is made for lines."""
+        return np.tensordot(block_at(reduced_kx).phases(self.cells), self.coefficients, axes=1)
 
     def box(self, block: Block) -> Complex:
         """The coefficients of 1, cos k, sin k, cos 2k, … along each axis of a block: a real basis halves the work."""

@@ -60,7 +60,7 @@ def test_a_job_of_only_a_model_has_bands(subcommand, tmp_path):
 
 
 def test_an_alloy_has_its_spectra_drawn(subcommand, tmp_path):
-    subcommand("bands", ROOT / "tests/cases/cpa_square.yaml", "--output", "drawn")
+    subcommand("bands", ROOT / "tests/cases/cpa_square.yaml", "--output", "drawn", "--set", "scattering=CPA")
     assert {path.name for path in (tmp_path / "drawn").glob("*.png")} == {"bands.png", "alloy.png"}
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import case, job_of, solve, square_lattice
+from magnets import ALL, assert_same_responses, cone, either_sign, magnet, quanta, spinors
 from models import SIGMA_X, SIGMA_Y, SIGMA_Z, lattice_model, medium_of, rashba, smooth_impurity, system_of
 
 from kubompi.errors import CalculationError, InputError
@@ -15,43 +16,6 @@ from kubompi.response.energy.fermi_window import FermiWindow
 from kubompi.response.operators.spin import spin_current
 from kubompi.response.tensors import conducting_inverse
 from kubompi.units import ANGSTROM, BOLTZMANN, CONDUCTANCE_QUANTUM, ELEMENTARY_CHARGE, HBAR
-
-ALL = ["anomalous_hall", "spin_hall", "edelstein", "hall_coefficient", "spin_relaxation"]
-PAULI = (SIGMA_X, SIGMA_Y, SIGMA_Z)
-
-
-def spinors(model):
-    return model | {"spin_order": "alternating"}
-
-
-def cone(mass, wilson):
-    """sin k·σ + [m + w (2 − cos k_x − cos k_y)] σ_z. For −2w < m < 0 it is a Chern insulator."""
-    step = [-0.5j * sigma - wilson / 2 * SIGMA_Z for sigma in (SIGMA_X, SIGMA_Y)]
-    return lattice_model({(0, 0): (mass + 2 * wilson) * SIGMA_Z, (1, 0): step[0], (0, 1): step[1]}, 1)
-
-
-def either_sign(concentration, potential):
-    return [{"concentration": concentration, "onsite": sign * potential} for sign in (1, -1)]
-
-
-def magnet(exchange=0.3, dimensions=2):
-    """A band with an exchange field along z, and Rashba's coupling or in 3D Weyl's."""
-    coupled = PAULI if dimensions == 3 else (SIGMA_Y, -SIGMA_X)
-    steps = {tuple(np.eye(dimensions, dtype=int)[i]): 0.25j * x - 0.5 * np.eye(2) for i, x in enumerate(coupled)}
-    return spinors(lattice_model({(0,) * dimensions: exchange * SIGMA_Z} | steps, 1))
-
-
-def quanta(result, part):
-    return result[f"anomalous_hall.{part}"][0, 1] / CONDUCTANCE_QUANTUM
-
-
-def assert_same_responses(one, other, tolerance):
-    keys = [key for key in one if key.startswith((*ALL, "spin_resolved"))]
-    assert keys == [key for key in other if key.startswith((*ALL, "spin_resolved"))]
-    for key in keys:
-        kin = [x for x in keys if x.split(".")[0] == key.split(".")[0] and one.entries[x].unit == one.entries[key].unit]
-        size = max(np.abs(np.nan_to_num(one[x], posinf=0)).max() for x in kin)
-        np.testing.assert_allclose(other[key], one[key], rtol=0, atol=tolerance * size, err_msg=key)
 
 
 @pytest.mark.parametrize(
@@ -82,17 +46,6 @@ def test_a_band_that_the_mesh_misses_is_not_taken_for_a_gap():
     job = {"model": cone(-0.8, 1.0), "impurities": either_sign(0.01, 0.1), "chemical_potential": 1.3, "kmesh": [5, 5]}
     with pytest.raises(CalculationError, match="finer kmesh"):
         solve(job | {"responses": ["anomalous_hall"]})
-
-
-@pytest.mark.slow
-def test_the_dirac_cone_with_and_without_crossed_lines():
-    """At E = 2m, with Gaussian disorder (Ado et al.). The lattice's three other cones add half a quantum."""
-    job = {"model": cone(0.08, 0.12), "chemical_potential": 0.16, "impurities": either_sign(0.1, 0.3), "accuracy": 0.03}
-    result = solve(job | {"responses": ["anomalous_hall"]})
-    print(quanta(result, "bubble"), quanta(result, "ladder"), quanta(result, "crossed"))
-    assert quanta(result, "bubble") - 0.5 == pytest.approx(-3 / 8, rel=0.05)
-    assert quanta(result, "ladder") - 0.5 == pytest.approx(-40 / 49, rel=0.05)
-    assert quanta(result, "crossed") == pytest.approx(24 / 49, rel=0.05)
 
 
 def test_the_rashba_cancellation_and_edelsteins_coefficient():

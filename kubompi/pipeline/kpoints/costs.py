@@ -10,6 +10,7 @@ import numpy as np
 
 from kubompi.bse.cost import GEMM_FLOPS, green_seconds
 from kubompi.job.plan import Job
+from kubompi.job.responses import OF_OPERATORS
 from kubompi.medium.green import Medium
 from kubompi.medium.system import System
 from kubompi.pipeline.kpoints.auto import GROWTH, smallest_mesh
@@ -21,6 +22,8 @@ from kubompi.zone.mesh import Mesh
 _ADAPTED_PER_CROSSING = 400
 """Points of the third adapted set, for each point of the first Fermi surface."""
 
+_RESPONSE_LADDERS = 10
+"""What the surface term and the heights of the sea cost, in conductivities."""
 _MOMENTA = {2: 200, 3: 1000}
 """At which the rays and the tables of a job take pair sums, before symmetry."""
 
@@ -52,6 +55,8 @@ def zone_seconds(job: Job, crystal: System, rough: Level, points: int | None = N
     pair_seconds = points * 8 * min(channels, orbitals**2) ** 2 * (channels / orbitals**2 + 1) ** (1 / d) / GEMM_FLOPS
     images, solve_seconds = len(np.unique(crystal.group.on_reduced, axis=0)), 100 * 8 * channels**3 / GEMM_FLOPS
     seconds = 2 * (40 * green_seconds(system, 1) + 2 * pair_seconds) / images + solve_seconds
+    if set(job.responses) & set(OF_OPERATORS):
+        seconds *= _RESPONSE_LADDERS
     if job.localization is not None:
         sums_seconds = green_seconds(system, 1 + 2 * d) + (1 + 4 * d + d * d) * pair_seconds / 4
         seconds += 1.5 * _MOMENTA[d] * (sums_seconds / images + solve_seconds)

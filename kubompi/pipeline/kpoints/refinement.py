@@ -18,7 +18,7 @@ from kubompi.pipeline.calculation import calculate
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.findings import Findings
 from kubompi.pipeline.kpoints.auto import GROWTH
-from kubompi.pipeline.kpoints.route import Route, choose_route, zone_route
+from kubompi.pipeline.kpoints.route import Route, zone_route
 from kubompi.pipeline.kpoints.sampling import Sampling
 from kubompi.pipeline.quantities.fermi_level import Level
 from kubompi.pipeline.quantities.thermal import Metal, solve_metal
@@ -65,10 +65,9 @@ class _Trial:
             return replace(self, result=calculate(context, self.sampling, self.metal), messages=messages)
 
 
-def refine(context: Context, crystal: System) -> tuple[Findings, Level, Sampling]:
+def refine(context: Context, crystal: System, route: Route) -> tuple[Findings, Level, Sampling]:
     """Drude and ladder settle first, since they cost little; the rest of the job then runs on the last two sets."""
-    with context.monitor.stage("medium"):
-        history = History(context, choose_route(context, crystal))
+    history = History(context, route)
     obstacle = history.settle_basics()
     if obstacle and history.route.has_rival:
         context.monitor.note("the Fermi surface does not converge, as at a saddle point, so the whole zone is summed")

@@ -6,6 +6,7 @@ from itertools import count
 
 from kubompi.errors import CalculationError, InputError
 from kubompi.job.plan import Job
+from kubompi.job.responses import OF_OPERATORS
 from kubompi.localization.diffusion import Diffusion
 from kubompi.medium.green import Medium
 from kubompi.medium.system import System
@@ -15,11 +16,9 @@ from kubompi.pipeline.kpoints.costs import ladder_seconds, surface_cost, zone_by
 from kubompi.pipeline.kpoints.sampling import Sampling
 from kubompi.pipeline.kpoints.screening import with_smooth_impurities
 from kubompi.pipeline.quantities.fermi_level import Level, solve_fermi_level
+from kubompi.response.crossed import has_crossed_lines
 from kubompi.surface.limit import dilute_limit
 from kubompi.surface.medium import SurfaceMedium
-
-SURFACE_RESPONSES = ("hall_coefficient", "spin_relaxation")
-"""Those that need no states away from the Fermi level."""
 
 SURFACE_GROWTH = {2: GROWTH**2, 3: GROWTH}
 """Along each axis, so that the points grow by 1.8 in either dimension."""
@@ -32,13 +31,18 @@ _SHORT = 60.0
 
 _HOPELESS = 0.5
 """An error of the dilute limit at which no saving of time makes up for it."""
+_OF_RESPONSES = 3.0
+"""The error of the dilute limit in the parts of a Hall effect, over that in σ. It was largest for crossed lines."""
+_LARGEST_WHOLE_GRID = 2**24
+"""Nodes. Crossed lines list the grid of the Fermi surface over the whole zone."""
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
     """Ever finer k-points, without end; and a rough medium to start from, with its diffusion.
 
-    `has_rival` says that the whole zone would serve too, should the Fermi surface not converge.
+    `has_rival` says that the whole zone would serve too, should the Fermi surface not converge. `is_dilute`
+    says that the error of the Fermi surface is within the accuracy, or that the job asks for it anyway.
     """
 
     samplings: Iterator[Sampling]
@@ -46,6 +50,7 @@ class Route:
     diffusion: Diffusion
     on_surface: bool
     has_rival: bool = False
+    is_dilute: bool = False
 
 
 def surface_obstacle(job: Job) -> str | None:
@@ -56,8 +61,8 @@ def surface_obstacle(job: Job) -> str | None:
         return "photon_energies"
     if not job.scattering.is_dilute:
         return f"scattering: {job.scattering.name}"
-    if others := [name for name in job.responses if name not in SURFACE_RESPONSES]:
-        return f"the response {others[0]}"
+    if job.disorder is not None and job.disorder.smooth and (names := set(job.responses) & set(OF_OPERATORS)):
+        return f"the response {min(names)}"
     if job.localization is not None and job.localization.q_points is not None:
         return "localization.q_points"
     return None if job.solver in ("auto", "projective") or job.localization is None else f"solver: {job.solver}"
@@ -103,8 +108,19 @@ def _on_surface(context: Context, crystal: System, is_forced: bool) -> Route | N
         level = solve_fermi_level(context, first)
     medium = level.medium
     assert isinstance(medium, SurfaceMedium)
+    if (
+        has_crossed_lines(job)
+        and not crystal.group.has_time_reversal
+        and medium.setting.across**d > _LARGEST_WHOLE_GRID
+    ):
+        raise CalculationError(
+            f"{job.source}: kmesh: the Fermi surface is too small for the crossed lines of anomalous_hall. Use kmesh: "
+            "auto, or scattering: t_matrix, which has none"
+        )
+    error = 0.0 if is_forced else dilute_limit(medium, level.bubble.ladder).error
+    error *= _OF_RESPONSES if set(job.responses) & set(OF_OPERATORS) else 1
     if not is_forced:
-        reason = context.comm.broadcast(_reason(context, crystal, level))
+        reason = context.comm.broadcast(_reason(context, crystal, level, error))
         if reason is None:
             return None
         context.monitor.note(f"kmesh: auto takes only the Fermi surface, since {reason}")
@@ -113,15 +129,13 @@ def _on_surface(context: Context, crystal: System, is_forced: bool) -> Route | N
     usual = medium.setting.across
     finer = (replace(first, fineness=SURFACE_GROWTH[d] ** step, usual=usual) for step in count(skipped))
     has_rival = not is_forced and job.disorder is not None and not _zone_obstacle(context, crystal, level)
-    return Route(finer, medium, level.diffusion, True, has_rival)
+    return Route(finer, medium, level.diffusion, True, has_rival, error <= job.accuracy)
 
 
-def _reason(context: Context, crystal: System, level: Level) -> str | None:
-    job, medium = context.job, level.medium
-    assert isinstance(medium, SurfaceMedium)
+def _reason(context: Context, crystal: System, level: Level, error: float) -> str | None:
+    job = context.job
     if job.disorder is None:
         return "a constant scattering_rate stands for Boltzmann's equation"
-    error = dilute_limit(medium, level.bubble.ladder).error
     own = f"its own error is about {error:.2%}" if error < 0.1 else f"its own error is about {error:.0%}"
     if error <= job.accuracy:
         return own

@@ -13,7 +13,9 @@ from kubompi.parallel.layout import saved
 from kubompi.pipeline.context import Context
 from kubompi.response.bastin import LADDER, surface_term
 from kubompi.response.bubble import Bubble, solve_bubble
+from kubompi.response.crossed import Propagators, zone_propagators
 from kubompi.response.hall import hall_conductivity
+from kubompi.response.operators.operator import Operator
 from kubompi.response.operators.spin import current_of, spin
 from kubompi.response.spin_relaxation import SpinModes, spin_modes
 from kubompi.response.tensors import symmetric
@@ -39,6 +41,13 @@ class Sampling(ABC):
     def bubble(self, context: Context, medium: Medium) -> Bubble:
         """The Drude and ladder conductivities of a medium that `medium` gave."""
         return solve_bubble(context.comm, medium)
+
+    def surface_term(self, context: Context, medium: Medium, operator: Operator) -> Real:
+        return surface_term(context.comm, medium, operator)
+
+    def propagators(self, context: Context, medium: Medium, bubble: Bubble) -> Propagators:
+        """What crossed lines are made of."""
+        return zone_propagators(context.comm, medium, bubble)
 
     def hall_conductivity(self, context: Context, medium: Medium, bubble: Bubble) -> Real:
         return hall_conductivity(context.comm, medium, bubble)

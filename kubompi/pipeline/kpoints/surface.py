@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,12 +20,16 @@ from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.sampling import Sampling, medium_label
 from kubompi.pipeline.quantities.fermi_level import Level
 from kubompi.response.bubble import Bubble
+from kubompi.response.crossed import Propagators
+from kubompi.response.operators.operator import Operator
 from kubompi.response.spin_relaxation import SpinModes
+from kubompi.surface.coherence import coherent_term
 from kubompi.surface.cooperon import Problem, SurfaceBasis
 from kubompi.surface.dilute import Dilute, with_states
 from kubompi.surface.ladder import long_flight
 from kubompi.surface.limit import dilute_limit, relaxation_sum, tunnelling
 from kubompi.surface.medium import Setting, SurfaceMedium
+from kubompi.surface.propagators import surface_propagators
 from kubompi.surface.responses import hall_conductivity, sector_conductivities
 from kubompi.surface.smooth import Screened
 from kubompi.surface.spin import spin_modes
@@ -37,6 +41,8 @@ surface, so in 3D they need to grow only as the root of the fineness."""
 
 _SHARE = 0.3
 """Of the accuracy, for the basis of the cooperon; and as much for Re 𝔤."""
+_WHOLE_GRID = 2**23
+"""Nodes times orbitals, to which the grid of crossed lines is refined. A pass over it takes about ten seconds."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,14 @@ class SurfaceSampling(Sampling):
     fineness: how many times finer than the first grid this one is, along each axis.
     usual: the nodes across the first grid at the chemical potential, or zero while that is unknown.
     smooth: the impurities that have no cluster.
+        seas: the Fermi-sea term once it is known. It needs no points of the surface, so finer samplings share it.
     """
 
     crystal: System
     fineness: float = 1.0
     usual: float = 0.0
     smooth: tuple[Screened, ...] = ()
+    seas: list[tuple[Real, Real]] = field(default_factory=list, compare=False)
 
     def __str__(self) -> str:
         return f"Fermi surface at a fineness of {self.fineness:.3g}"
@@ -63,10 +71,7 @@ class SurfaceSampling(Sampling):
         states: float | None = None,
         start: Start | Medium | None = None,
     ) -> SurfaceMedium:
-        dilute, solved = (
-            Dilute(context.comm, self.crystal, self.smooth, _SHARE * context.job.accuracy),
-            list[SurfaceMedium](),
-        )
+        dilute, solved = self._dilute(context), list[SurfaceMedium]()
 
         def solve() -> Setting:
             context.monitor.progress(f"{self}", 1)
@@ -77,6 +82,9 @@ class SurfaceSampling(Sampling):
         medium = solved[0] if solved else dilute.restored(setting)
         return medium if energy is not None or states is None else with_states(medium, states)
 
+    def _dilute(self, context: Context) -> Dilute:
+        return Dilute(context.comm, self.crystal, self.smooth, _SHARE * context.job.accuracy)
+
     def bubble(self, context: Context, medium: Medium) -> Bubble:
         """Its velocities are bare, since the cooperon on the Fermi surface dresses its own legs."""
         flow, velocity = _on_surface(medium).flow, self.crystal.velocity
@@ -85,6 +93,17 @@ class SurfaceSampling(Sampling):
         return Bubble(
             drude_ij, ladder_ij, velocity, velocity, long_flight=long_flight(*_on_surface(medium).scattering, ladder_ij)
         )
+
+    def surface_term(self, context: Context, medium: Medium, operator: Operator) -> Real:
+        return coherent_term(_on_surface(medium), operator)
+
+    def propagators(self, context: Context, medium: Medium, bubble: Bubble) -> Propagators:
+        medium, model = _on_surface(medium), medium.system.model
+        setting = medium.setting
+        most = max(1.0, (_WHOLE_GRID / model.orbitals) ** (1 / model.dimensions) / setting.across)
+        if context.comm.broadcast(most < setting.fineness):
+            medium = self._dilute(context).restored(setting._replace(fineness=most))
+        return surface_propagators(medium)
 
     def hall_conductivity(self, context: Context, medium: Medium, bubble: Bubble) -> Real:
         return hall_conductivity(_on_surface(medium))

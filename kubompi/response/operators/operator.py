@@ -114,3 +114,9 @@ def respecting(group: Group, *operators: Operator) -> Group:
 def parities_of(operator: Operator, group: Group) -> Real:
     """(n_g, n_c, n_c), for a group that respects the operator."""
     return np.array([operator.parities(operation) for operation in group], dtype=float)
+
+
+def over_group(wedge_cj: Real, left: Operator, right: Operator, group: Group) -> Real:
+    """(..., n_c, n_j): a response summed over the zone, from its sum over one wedge of a group that respects both."""
+    images = parities_of(left, group) @ wedge_cj[..., None, :, :] @ parities_of(right, group).swapaxes(1, 2)
+    return np.asarray(images.mean(axis=-3))

@@ -12,9 +12,12 @@ from kubompi.pipeline.context import Context
 from kubompi.pipeline.findings import Findings
 from kubompi.pipeline.kpoints.sampling import MeshSampling
 from kubompi.pipeline.quantities.fermi_level import GapError
-from kubompi.pipeline.quantities.responses.linear import Request, fermi_sea, record_linear
+from kubompi.pipeline.quantities.responses.linear import record_linear
+from kubompi.pipeline.quantities.responses.request import Request
+from kubompi.pipeline.quantities.responses.sea import fermi_sea
 from kubompi.pipeline.quantities.responses.window import Estimate
 from kubompi.response.bastin import even_mesh
+from kubompi.response.crossed import has_crossed_lines
 from kubompi.units import BOLTZMANN
 from kubompi.zone.mesh import Mesh
 
@@ -47,7 +50,7 @@ def insulator(context: Context, crystal: System, gap: GapError) -> tuple[Finding
     result.add("kpoints.symmetry_operations", len(medium.system.group))
     for key in ("drude", "ladder"):
         result.add_tensor(key, np.zeros((d, d)), context.unit)
-    crossed = Estimate(*np.zeros((2, d, d))) if request.has_crossed_lines else None
+    crossed = Estimate(*np.zeros((2, d, d))) if has_crossed_lines(job) else None
     record_linear(context, result, request, sea, sea, crossed)
     monitor.note(f"the chemical potential, {medium.energy:.6g} eV, lies in a gap: only the Fermi sea responds")
     if share > job.accuracy:

@@ -2,7 +2,7 @@
 
 The conductivity is then Boltzmann's, and needs only the Fermi surface. The responses need the whole zone, but nothing
 else of the run than μ. Their points follow the poles of G, so that a small rate costs only its logarithm, unless the
-rate and the temperature leave G so smooth that a uniform mesh has fewer.
+rate and the temperature leave G so smooth that a uniform mesh has fewer, or the dilute limit serves.
 """
 
 import math
@@ -11,13 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from kubompi.arrays import Real
 from kubompi.job.responses import OF_OPERATORS
 from kubompi.medium.on_adapted import adapted_system
 from kubompi.medium.start import Start
 from kubompi.medium.system import System
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.findings import Findings
-from kubompi.pipeline.quantities.responses.linear import Request, record_linear, with_constant_rate
+from kubompi.pipeline.kpoints.route import Route
+from kubompi.pipeline.quantities.responses.linear import record_linear, with_constant_rate
+from kubompi.pipeline.quantities.responses.request import Request
 from kubompi.pipeline.quantities.responses.window import Estimate
 from kubompi.response.bastin import even_mesh
 from kubompi.units import BOLTZMANN
@@ -35,6 +38,14 @@ _OLDER_CHANGE, _FLOOR = 0.6, 0.1
 """Two sets can agree by chance, so a share of the change before counts; and of the accuracy, for what all share."""
 
 
+def takes_own_points(context: Context, crystal: System, route: Route) -> bool:
+    """Where a mesh does not serve, the Fermi surface and the clean sea are quicker, if they are accurate enough."""
+    if without_own_points(context).job.responses == context.job.responses:
+        return False
+    first_x = _first_divisions(context, crystal, route.diffusion.mean_free_path)
+    return not (route.is_dilute and (context.job.on_fermi_surface or not _is_small(crystal, first_x)))
+
+
 def without_own_points(context: Context) -> Context:
     """For the rest of the job."""
     job = context.job
@@ -46,8 +57,6 @@ def without_own_points(context: Context) -> Context:
 def on_own_points(context: Context, crystal: System, result: Findings) -> None:
     """Adds what `without_own_points` left out to the result of the rest."""
     job, energy = context.job, float(result["chemical_potential"])
-    if without_own_points(context).job.responses == job.responses:
-        return
     terms = []
     with context.monitor.stage("responses"), context.monitor.scope("responses on their own points"):
         for system in _ever_finer(context, crystal, energy, float(result["mean_free_path"])):
@@ -74,17 +83,26 @@ def on_own_points(context: Context, crystal: System, result: Findings) -> None:
         )
 
 
+def _first_divisions(context: Context, crystal: System, mean_free_path: float) -> Real:
+    """The nearest singularity of the thermal mean lies πk_BT beyond that of G."""
+    d, distance = crystal.model.dimensions, crystal.broadening + np.pi * BOLTZMANN * context.job.temperature
+    period = _FIRST_PERIOD * math.sqrt(d) * context.comm.broadcast(mean_free_path) * crystal.broadening / distance
+    return np.asarray(np.maximum(period / np.linalg.norm(crystal.model.lattice, axis=1), _FIRST_LINES[d]))
+
+
+def _is_small(crystal: System, count_x: Real) -> bool:
+    return even_mesh(crystal.group, count_x, 2).count <= _LARGEST_FIRST_MESH[len(count_x)]
+
+
 def _ever_finer(context: Context, crystal: System, energy: float, mean_free_path: float) -> Iterator[System]:
     job, d = context.job, crystal.model.dimensions
-    # The nearest singularity of the thermal mean lies πk_BT beyond that of G.
-    warm = crystal.above_axis(np.pi * BOLTZMANN * job.temperature)
-    period = (
-        _FIRST_PERIOD * math.sqrt(d) * context.comm.broadcast(mean_free_path) * crystal.broadening / warm.broadening
+    warm, count_x = (
+        crystal.above_axis(np.pi * BOLTZMANN * job.temperature),
+        _first_divisions(context, crystal, mean_free_path),
     )
-    count_x = np.maximum(period / np.linalg.norm(crystal.model.lattice, axis=1), _FIRST_LINES[d])
     order = 5 + max(0, math.ceil(math.log10(0.01 / job.accuracy) - 1e-9))
     for growth in _GROWTH[d] ** np.arange(math.floor(math.log(_MOST_LINES[d] / _FIRST_LINES[d], _GROWTH[d])) + 1):
-        if even_mesh(crystal.group, count_x, 2).count <= _LARGEST_FIRST_MESH[d] and growth**d < _MOST_GROWTH:
+        if _is_small(crystal, count_x) and growth**d < _MOST_GROWTH:
             yield crystal.on_mesh(even_mesh(crystal.group, count_x * growth, 2))
             continue
         resolution = Resolution(math.ceil(_FIRST_LINES[d] * growth), order, np.zeros((d, d)))

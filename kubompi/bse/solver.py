@@ -63,6 +63,8 @@ class Solver(ABC):
     seconds = (1.0, 0.0)
     """One core's time for the pair sums at one q, and for one solve. Their ratio splits the zone into rays and grid."""
 
+    far_share = 1.0
+    """The size of F far from its poles, as a share of a whole cooperon's. It is less for a difference of two."""
     singular_values: Real | None = None
     """Those of Γ⁰ at q = 0, from a solver that finds them."""
 

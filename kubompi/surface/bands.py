@@ -54,6 +54,9 @@ class Bands:
     def energies(self, reduced_kx: Real) -> Real:
         return eigenvalues(self._with_phases(reduced_kx)[0])
 
+    def eigenstates(self, reduced_kx: Real) -> tuple[Real, Complex]:
+        return eigenstates(self._with_phases(reduced_kx)[0])
+
     def states(self, reduced_kx: Real) -> States:
         hamiltonian_kab, pairs = self._with_phases(reduced_kx)
         gradient_kiab = unpack(_total([part.gradient_table.summed(phase_kR) for part, phase_kR in pairs]))

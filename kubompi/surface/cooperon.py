@@ -5,8 +5,9 @@ its own pairs and its own small basis.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from kubompi.surface.partners import Partners
 from kubompi.surface.range_finder import Found, Goal, RangeFinder
 from kubompi.surface.surface import Surface
 from kubompi.surface.vertex import Vertex
-from kubompi.zone.symmetry import Operation
+from kubompi.zone.symmetry import Group, Operation
 
 _DIFFUSIVE, _FLIGHT = 0.05, 0.8
 """In 1/l. At the first, F is its poles. At the second, the fast modes add most to an integral."""
@@ -37,12 +38,22 @@ _FIELD = {2: 0.1, 3: 0.03}
 _ASYMMETRY = 1e-3
 """The error of Re 𝔤. A grid keeps k → −k, but for any other Q this error breaks k → Q − k."""
 
+NEAR_ENOUGH = 0.2
+"""In 1/l: how well the search of the surface places a centre."""
 _MOMENT = 0.015
 """The slow modes' false orbital moment in l², over the F of the omitted fast modes in l². This is the largest of
 three random metals, whose bases were compared with complete ones."""
 
 _AFFORDABLE = {2: 48, 3: 18}
 """The rank of a job with a field at 1% or looser, unless its slow modes need more. The time grows as its cube."""
+
+
+class Built(NamedTuple):
+    """The pairs about one centre, and their basis."""
+
+    partners: Partners
+    sums: PairSums
+    found: Found
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +75,7 @@ class Problem:
     tolerance: float
     reach: float
     points: int
-    built: dict[bytes, tuple[PairSums, Found]] = field(default_factory=dict)
+    built: dict[bytes, Built] = field(default_factory=dict)
 
     @cached_property
     def scattering(self) -> tuple[Surface, Vertex]:
@@ -84,7 +95,7 @@ class Problem:
         # Two frames and two more directions, on no line of symmetry.
         direction_qi = np.vstack([np.linalg.qr(x)[0] for x in np.random.default_rng(0).normal(size=(3, d, d))])
         cartesian_qi = radius_q[:, None] * direction_qi[: len(radius_q)] @ self.diffusion.stretch
-        negligible, affordable = self.tolerance * 3 * self.diffusion.unit_correction / self.constant_error(1.0), 10**6
+        negligible, affordable = self.negligible_constant, 10**6
         if self.strongest or d == 3:
             affordable = round(_AFFORDABLE[d] * max(1.0, 0.003 / self.tolerance) ** 0.5)
         if self.strongest:
@@ -96,6 +107,11 @@ class Problem:
         mass = float(self.diffusion.masses(self.lengths).min())
         return Goal(cartesian_qi[:-2], cartesian_qi[-2], cartesian_qi[-1], mass, self.tolerance, negligible, affordable)
 
+    @property
+    def negligible_constant(self) -> float:
+        """The F of omitted fast modes that the constant of δσ can bear."""
+        return self.tolerance * 3 * self.diffusion.unit_correction / self.constant_error(1.0)
+
     def constant_error(self, fast: float) -> float:
         """Of δσ, if fast modes with this F are omitted."""
         d = self.diagrams.dimensions
@@ -106,22 +122,45 @@ class Problem:
         d, path = self.diagrams.dimensions, self.diffusion.transport_length
         flux_b1 = np.abs(field_b)[:, None] * path**2
         # Time reversal cancels the term linear in b: within one centre, or else between two.
-        moment = 0.0 if self.medium.system.group.has_time_reversal else _MOMENT
+        moment = 0.0 if self.group.has_time_reversal else _MOMENT
         share_bl = _FIELD[d] * flux_b1**2 / (1 + flux_b1) ** (d / 2) + moment * flux_b1 * (mass_l + flux_b1) ** (
             d / 2 - 2
         )
         return np.asarray(fast / path**d * share_bl)
 
-    def basis(self, centre: Real) -> tuple[PairSums, Found]:
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What it was made of."""
+        return {each.name: getattr(self, each.name) for each in fields(Problem) if each.name != "built"}
+
+    @property
+    def group(self) -> Group:
+        return self.medium.system.group
+
+    def basis(self, centre: Real) -> Built:
         """Collective."""
-        (surface, vertex), key = self.scattering, (centre.round(9) + 0.0).tobytes()
-        if key not in self.built:
-            partners = Partners.about(
-                surface, vertex, centre, self.medium.is_even, self.medium.system.group.time_reversal
-            )
-            sums = PairSums(surface.comm, partners.rows, self.flows, self.diagrams.scheme == "conserving")
-            self.built[key] = sums, RangeFinder(partners, sums, self.diagrams, self.goal).run()
+        if (key := (centre.round(9) + 0.0).tobytes()) not in self.built:
+            self.built[key] = self._build(centre)
         return self.built[key]
+
+    def _build(self, centre: Real) -> Built:
+        partners = Partners.about(*self.scattering, centre, self.medium.is_even, self.group.time_reversal)
+        finder = self._finder(partners)
+        return Built(partners, finder.sums, finder.run())
+
+    def _finder(self, partners: Partners) -> RangeFinder:
+        sums = PairSums(self.scattering[0].comm, partners.rows, self.flows, self.diagrams.scheme == "conserving")
+        return RangeFinder(partners, sums, self.diagrams, self.goal)
+
+    def origin(self, centre: Real) -> Real:
+        """The q at which the pairs of the basis about a centre are at rest."""
+        return centre
+
+    def candidates(self) -> list[Candidate]:
+        medium = self.medium
+        assert medium.crossings is not None
+        totals = nesting_vectors(medium.scattering[0], medium.crossings, medium.rate)
+        return [Candidate(total_x, NEAR_ENOUGH / self.diffusion.mean_free_path) for total_x in totals]
 
 
 class SurfaceBasis(Basis):
@@ -130,7 +169,7 @@ class SurfaceBasis(Basis):
     solves_redundantly = is_minimal = True
 
     def __init__(self, problem: Problem, centre: Real, diagrams: Diagrams | None = None) -> None:
-        super().__init__(diagrams or problem.diagrams, problem.medium.system.group, problem.medium.scattering[0].comm)
+        super().__init__(diagrams or problem.diagrams, problem.group, problem.medium.scattering[0].comm)
         self.problem, self.centre, self.reach = problem, centre, problem.reach
         # The weighted Γ⁰ is a pure number, and this gives Π and M the units that they have in the channels.
         self._unit: float = 2 * np.pi * problem.medium.density_of_states / problem.medium.rate
@@ -150,20 +189,20 @@ class SurfaceBasis(Basis):
 
     @property
     def error(self) -> float:
-        return self.problem.basis(self.centre)[1].omitted.pole
+        return self.problem.basis(self.centre).found.omitted.pole
 
     @property
     def constant_error(self) -> float:
-        return self.problem.constant_error(self.problem.basis(self.centre)[1].omitted.fast)
+        return self.problem.constant_error(self.problem.basis(self.centre).found.omitted.fast)
 
     def field_error(self, field_b: Real, mass_l: Real) -> Real:
-        return self.problem.field_error(self.problem.basis(self.centre)[1].omitted.fast, field_b, mass_l)
+        return self.problem.field_error(self.problem.basis(self.centre).found.omitted.fast, field_b, mass_l)
 
     def _cartesian(self, reduced_qx: Real) -> Real:
-        return np.asarray((reduced_qx - self.centre) @ self.problem.medium.system.model.reciprocal)
+        return np.asarray((reduced_qx - self.problem.origin(self.centre)) @ self.problem.medium.system.model.reciprocal)
 
     def pair_sums(self, reduced_qx: Real) -> Complex:
-        sums, found = self.problem.basis(self.centre)
+        _, sums, found = self.problem.basis(self.centre)
         if self.diagrams.scheme == "rung":
             return np.asarray(
                 self._unit * sums.rungs(found.basis_pr, found.parity_r, self._cartesian(reduced_qx))[:, None]
@@ -172,7 +211,7 @@ class SurfaceBasis(Basis):
         return np.concatenate([self._unit * named[name] for name in self.diagrams.terms], axis=1)
 
     def vertex(self, reduced_qx: Real) -> tuple[Complex, Complex]:
-        found = self.problem.basis(self.centre)[1]
+        found = self.problem.basis(self.centre).found
         shape = (len(reduced_qx), *found.vertex_rr.shape)
         return np.broadcast_to(found.vertex_rr / self._unit, shape), np.broadcast_to(
             np.diag(found.parity_r) + 0j, shape
@@ -180,7 +219,7 @@ class SurfaceBasis(Basis):
 
     def lifetime_slope(self, centre: Real) -> Complex:
         """D P† K̂ (ħ/τR − 1) K̂ P."""
-        sums, found = self.problem.basis(self.centre)
+        _, sums, found = self.problem.basis(self.centre)
         slopes = []
         for flight in sums.rows.flights:
             kernel_kpp = flight.kernel(self._cartesian(centre))
@@ -189,7 +228,4 @@ class SurfaceBasis(Basis):
         return np.asarray(found.vertex_rr @ self.comm.sum(own_rr))
 
     def candidates(self, periods: Real, mean_free_path: float) -> list[Candidate]:
-        medium = self.problem.medium
-        assert medium.crossings is not None
-        totals = nesting_vectors(medium.scattering[0], medium.crossings, medium.rate)
-        return [Candidate(total_x, 0.2 / mean_free_path) for total_x in totals]
+        return self.problem.candidates()

@@ -6,6 +6,7 @@ with in(f) = 2π M (w f). Drude leaves out `in`. In the weighted form of `flight
 obeys z = Γ⁰K̂ (s v + z).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,9 +16,10 @@ from kubompi.arrays import Complex, Real, adjoint
 from kubompi.errors import CalculationError
 from kubompi.medium.start import UNSCATTERED
 from kubompi.surface.flight import Damped, Flight, Rows
+from kubompi.surface.multiplets import Multiplets
 from kubompi.surface.projection import Projection
 from kubompi.surface.surface import Surface
-from kubompi.surface.vertex import Outflow, Vertex
+from kubompi.surface.vertex import Outflow, Source, Vertex
 
 _ROUNDING = 1e-12
 
@@ -58,10 +60,13 @@ def _velocity(flight: Flight) -> Complex:
     return np.asarray(np.eye(states.states).reshape(-1, 1) * states.velocity_ki[:, None] + 0j)
 
 
-def diffuson_rows(surface: Surface, vertex: Vertex, order: Literal["RA", "AR"], is_wedge: bool = True) -> Rows:
-    """Every multiplet paired with its holes. Collective."""
-    widths = vertex.widths(surface.filled)
-    blocks = [Damped.of(states, vertex, widths) for states in (surface.multiplets if is_wedge else surface.whole)]
+def diffuson_rows(
+    surface: Surface, vertex: Vertex, order: Literal["RA", "AR"], whole: Sequence[Multiplets] | None = None
+) -> Rows:
+    """Every multiplet paired with its holes: of one wedge, or else those given for the whole surface. Collective."""
+    is_wedge = whole is None
+    widths = vertex.widths(surface.filled if whole is None else Source.filled(whole, is_wedge))
+    blocks = [Damped.of(states, vertex, widths) for states in (surface.multiplets if whole is None else whole)]
     own_s = np.concatenate([np.zeros(0), *(block.width_km.ravel() for block in blocks)])
     extreme_rs = np.array(surface.comm.gather_all([own_s.min(initial=np.inf), own_s.max(initial=0)]))
     if extreme_rs[:, 0].min() <= _ROUNDING * extreme_rs[:, 1].max():
@@ -74,8 +79,10 @@ def weighted_velocities(rows: Rows, dimensions: int) -> Complex:
     return rows.join([flight.scale_kp1 * _velocity(flight) for flight in rows.flights], dimensions)
 
 
-def solve_ladder(surface: Surface, vertex: Vertex, order: Literal["RA", "AR"] = "RA") -> Flow:
-    rows, comm, d = diffuson_rows(surface, vertex, order), surface.comm, surface.model.dimensions
+def solve_ladder(
+    surface: Surface, vertex: Vertex, order: Literal["RA", "AR"] = "RA", whole: Sequence[Multiplets] | None = None
+) -> Flow:
+    rows, comm, d = diffuson_rows(surface, vertex, order, whole), surface.comm, surface.model.dimensions
     kernels = [_kernel(flight, order) for flight in rows.flights]
     source_pi = weighted_velocities(rows, d)
 

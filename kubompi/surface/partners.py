@@ -5,6 +5,7 @@ With each pair comes its mirror image, in which the two have changed places, so 
 unstable, however few the points are.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,11 +26,13 @@ _BLOCK_POINTS = 512
 class Partners:
     """Attributes:
     rows: the pairs, then their mirror images in the same order.
+    single: the states that have no partner, and only scatter the others.
     points: a bound on the pairs' numbers.
     reversal: time reversal, if it takes each pair to its mirror image.
     """
 
     rows: Rows
+    single: Sequence[Multiplets]
     points: int
     reversal: Operation | None
 
@@ -51,6 +54,19 @@ class Partners:
                     surface, states[start : start + _BLOCK_POINTS], total_x, 1 if is_own_image else 0.5
                 )
                 pairs, single = [*pairs, *found], [*single, alone]
+        return cls.of(pairs, single, vertex, total_x, len(is_forward_p), None if total_x.any() else reversal)
+
+    @classmethod
+    def of(
+        cls,
+        pairs: Sequence[tuple[Multiplets, Multiplets]],
+        single: Sequence[Multiplets],
+        vertex: Vertex,
+        total_x: Real,
+        points: int,
+        reversal: Operation | None,
+    ) -> "Partners":
+        """Collective."""
         filled = Source.filled([*single, *(states for pair in pairs for states in pair)], is_wedge=False)
         vertex = vertex.unitary_on(filled)
         widths = vertex.widths(filled)
@@ -58,11 +74,7 @@ class Partners:
             Flight(Damped.of(first, vertex, widths), Damped.of(second, vertex, widths)) for first, second in pairs
         ]
         mirrored = [Flight(flight.second, flight.first) for flight in flights]
-        return cls(
-            Rows(vertex, "cooperon", total_x, flights + mirrored, False),
-            len(is_forward_p),
-            None if total_x.any() else reversal,
-        )
+        return cls(Rows(vertex, "cooperon", total_x, flights + mirrored, False), single, points, reversal)
 
     @cached_property
     def exchange_p(self) -> np.typing.NDArray[np.intp]:

@@ -106,11 +106,22 @@ class RangeFinder:
             if not projection.rank:
                 nothing_p1 = np.zeros((self.partners.rows.count, 1), dtype=complex)
                 return Found(nothing_p1, np.ones(1), np.zeros((1, 1), dtype=complex), Omitted(0.0, 0.0))
-            while projection.rank < largest and self._add(self._snapshots(), (self.goal.tolerance / 4) ** 0.5):
-                pass
+            self._complete()
             turn_rs, parity_s, omitted = self._fewest(self._snapshots(), is_complete)
             if len(parity_s) <= _SPARE * projection.rank or is_complete or projection.rank >= largest:
                 return self._in_fixed_gauge(turn_rs, parity_s, omitted)
+
+    def widened(self, known: Found) -> Found:
+        """A basis of nearly these pairs, with what it lacks of their slow modes. It is not cut."""
+        projection, self._parity_r = self._projection, known.parity_r
+        projection.extend(known.basis_pr)
+        self._complete()
+        return Found(projection.basis_pr, self._parity_r, projection.reduced_rr, known.omitted)
+
+    def _complete(self) -> None:
+        least, largest = (self.goal.tolerance / 4) ** 0.5, _LARGEST[self.sums.dimensions]
+        while self._projection.rank < largest and self._add(self._snapshots(), least):
+            pass
 
     def _sketch(self, columns: int) -> bool:
         """Add Γ⁰A, and Γ⁰ times that, in which a slow mode stands out. False if the basis spans Γ⁰ already."""

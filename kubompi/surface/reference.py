@@ -66,13 +66,13 @@ def _eigenvalues(comm: Communicator, rows: Rows, cartesian_q: Real | None, count
 
 def ward_identity(surface: Surface, vertex: Vertex) -> float:
     """Charge is conserved if the diffuson's Γ⁰K̂ has the leading eigenvalue one."""
-    rows = diffuson_rows(surface, vertex, "RA", is_wedge=False)
+    rows = diffuson_rows(surface, vertex, "RA", surface.whole)
     return float(abs(_eigenvalues(surface.comm, rows, None, 1)[0] - 1))
 
 
 def ladder(surface: Surface, vertex: Vertex, ladder_ij: Real) -> float:
     """Against this symmetric tensor, in g e²/h · Å^(2−d)."""
-    rows = diffuson_rows(surface, vertex, "RA", is_wedge=False)
+    rows = diffuson_rows(surface, vertex, "RA", surface.whole)
     kernels, source_pi = [flight.kernel() for flight in rows.flights], weighted_velocities(rows, len(ladder_ij))
     whole_pi = _solved(surface.comm, lambda x: (1 + _LEAK) * x - rows.scattered(rows.times(kernels, x)), source_pi)
     found_ij = surface.comm.sum(adjoint(source_pi) @ rows.times(kernels, whole_pi)).real / surface.model.volume
@@ -81,7 +81,7 @@ def ladder(surface: Surface, vertex: Vertex, ladder_ij: Real) -> float:
 
 def cooperon(problem: Problem) -> tuple[float, float]:
     """Near q = 0: the gaps 1 + γ − λ of the slow modes, and the ladder between the legs of the slowest."""
-    (sums, found), goal = problem.basis(np.zeros(problem.diagrams.dimensions)), problem.goal
+    (_, sums, found), goal = problem.basis(np.zeros(problem.diagrams.dimensions)), problem.goal
     comm, rows, cartesian_q = sums.comm, sums.rows, goal.pole
     if not found.vertex_rr.any():
         return 0.0, 0.0

@@ -31,7 +31,7 @@ _MOST_STEPS = 25
 
 def spin_modes(surface: Surface, vertex: Vertex, rate: float, pauli_iab: Complex) -> SpinModes:
     """Collective. `rate` is the mean ħ/τ in eV."""
-    rows = diffuson_rows(surface, vertex, "RA", is_wedge=False)
+    rows = diffuson_rows(surface, vertex, "RA", surface.whole)
     flights = rows.flights
     kernels = [flight.kernel() for flight in flights]
     inverses = [np.linalg.inv(kernel_kpp) for kernel_kpp in kernels]

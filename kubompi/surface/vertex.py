@@ -59,7 +59,7 @@ class Source(NamedTuple):
 
 
 class Vertex(ABC):
-    """A source of scattering. Its methods are collective, apart from `shift`."""
+    """A source of scattering. Its methods are collective, apart from `in_field` and `shift`."""
 
     @abstractmethod
     def apply(self, diagram: Diagram, total_x: Real | None, source: Source) -> Outflow:
@@ -71,6 +71,10 @@ class Vertex(ABC):
 
     def unitary_on(self, surface: Source) -> "Vertex":
         """The vertex whose amplitudes obey the optical theorem on this quadrature of the surface."""
+        return self
+
+    def in_field(self, system: System, phase_n: Complex) -> "Vertex":
+        """For the same impurities in a field that keeps the crystal periodic, and gives each channel a phase."""
         return self
 
     def shift(self, pairs: Pairs) -> Complex | float:
@@ -92,6 +96,9 @@ class Vertices(Vertex):
 
     def unitary_on(self, surface: Source) -> "Vertices":
         return Vertices([part.unitary_on(surface) for part in self.parts])
+
+    def in_field(self, system: System, phase_n: Complex) -> "Vertices":
+        return Vertices([part.in_field(system, phase_n) for part in self.parts])
 
     def shift(self, pairs: Pairs) -> Complex | float:
         return sum((part.shift(pairs) for part in self.parts), 0.0)
@@ -146,6 +153,9 @@ class ClusterVertex(Vertex):
         """With this i(𝔤 − 𝔤†)."""
         twice_n = self.green_n + self.system.channels.adjoint(self.green_n) - 1j * spectral_n
         return replace(self, green_n=np.asarray(twice_n / 2, dtype=complex))
+
+    def in_field(self, system: System, phase_n: Complex) -> "ClusterVertex":
+        return replace(self, system=system, green_n=phase_n * self.green_n, shift_n=phase_n * self.shift_n)
 
     def shift(self, pairs: Pairs) -> Complex:
         return self.transform.scatter(*pairs, self.shift_n[:, None])

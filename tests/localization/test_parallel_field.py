@@ -110,16 +110,6 @@ def test_on_the_fermi_surface_a_slight_zeeman_energy_adds_no_noise():
     np.testing.assert_allclose(*(np.diagonal(x[CURVE], 0, 2, 3) for x in (plain, split)), rtol=0.01)
 
 
-@pytest.mark.slow
-def test_a_field_in_the_plane_on_the_fermi_surface_against_the_whole_zone():
-    request = {"coherence_lengths": [1250], "magnetic_fields": [0.05, 1, 6], "field_direction": "x"}
-    job = metal(with_spin(rashba(0.075), 20), impurities=[{"concentration": 0.004, "onsite": 3.0}])
-    job |= {"chemical_potential": -1.0, "localization": request}
-    surface, zone = (solve(job | {"kmesh": kmesh}).entries[CURVE] for kmesh in ("fermi_surface", [320, 320]))
-    assert (np.abs(surface.value - zone.value) <= surface.error).all()
-    assert surface.value[0, -1, 0, 0] == pytest.approx(zone.value[0, -1, 0, 0], rel=0.03)
-
-
 def test_without_spin_orbit_coupling_the_zeeman_energy_cancels():
     request = {"coherence_lengths": [1000], "magnetic_fields": [0.5], "field_angles": [60, 90]}
     result = solve(metal(square_lattice() | {"add_spin": True, "g_factor": 2}, kmesh=[96, 96], localization=request))

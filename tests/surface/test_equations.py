@@ -68,7 +68,7 @@ def dense(rows, matrices):
 @pytest.mark.parametrize("scattering", ["born", "t_matrix"])
 def test_the_ladder(scattering):
     medium = level_of(BONDS, scattering)[1].medium
-    rows = diffuson_rows(*medium.scattering, "RA", is_wedge=False)
+    rows = diffuson_rows(*medium.scattering, "RA", medium.surface.whole)
     assert max(flight.pairs.first.states for flight in rows.flights) == 2
     vertex = dense_vertex(medium, rows, medium.amplitudes)
     np.testing.assert_allclose(rows.scattered(np.eye(rows.count) + 0j), vertex, atol=1e-13)
@@ -91,7 +91,7 @@ def test_the_cooperons_vertex_and_exchange(total):
 def test_the_small_basis_gives_the_integrand_of_all_pairs():
     context, level = level_of(BONDS, "t_matrix", accuracy=0.001)
     problem = replace(cooperon_problem(context, level, np.array([3e4]), np.zeros(0)), points=60)
-    basis, (sums, found) = SurfaceBasis(problem, np.zeros(2)), problem.basis(np.zeros(2))
+    basis, (_, sums, found) = SurfaceBasis(problem, np.zeros(2)), problem.basis(np.zeros(2))
     partners = Partners.about(*problem.scattering, np.zeros(2), True, None)
     exchange = np.eye(partners.rows.count)[partners.exchange_p]
     parity, whole = np.linalg.eigh(exchange)
@@ -113,7 +113,7 @@ def test_the_pair_sums_follow_their_formula(splitting):
     model = WEAKLY_SPLIT if splitting else lattice_model({(1, 0): 0.5 * ONE, (0, 1): 0.4 * ONE}, spin_degeneracy=1)
     context, level = level_of(BONDS[1:], model=model)
     problem = replace(cooperon_problem(context, level, np.array([3e4]), np.zeros(0)), points=40)
-    sums, rng = problem.basis(np.zeros(2))[0], np.random.default_rng(0)
+    sums, rng = problem.basis(np.zeros(2)).sums, np.random.default_rng(0)
     assert all(flight.is_scalar != splitting for flight in sums.rows.flights)
     basis, momenta = rng.normal(size=(sums.rows.count, 3, 2)) @ [1, 1j], 1e-3 * rng.normal(size=(13, 2))
     parity = np.array([1.0, -1.0, 1.0])

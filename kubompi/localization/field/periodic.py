@@ -13,10 +13,12 @@ from scipy.constants import physical_constants
 
 from kubompi.arrays import Complex, Integer, Real
 from kubompi.localization.diffusion import Diffusion
+from kubompi.medium.channels import Channels
 from kubompi.model.disorder import Disorder
 from kubompi.model.spin import SpinOrder, pauli_matrices
 from kubompi.model.tight_binding import TightBinding
 from kubompi.units import PAIR_FIELD
+from kubompi.zone.series import distinct_rows
 
 BOHR_MAGNETON = float(physical_constants["Bohr magneton in eV/T"][0])
 
@@ -58,6 +60,13 @@ class Coupling:
         angle_iajb = self._angles(model, bond_Rx, field_i).reshape(count, count, n_b, n_b).swapaxes(1, 2)
         phase: Complex = np.exp(1j * angle_iajb.reshape(count * n_b, -1))
         return replace(disorder, potentials=disorder.potentials * phase)
+
+    def phases(self, model: TightBinding, channels: Channels, field_i: Real) -> Complex:
+        """(r,): those of the bond of each channel."""
+        cell_Rx, cell_n = distinct_rows(-channels.delta_nx)
+        return np.asarray(
+            np.exp(1j * self._angles(model, cell_Rx, field_i)[cell_n, channels.first_n, channels.second_n])
+        )
 
     def _angles(self, model: TightBinding, cell_Rx: Integer, field_i: Real) -> Real:
         """(n_R, n_b, n_b). z is counted from the middle of the film, which keeps its slow modes near q = 0."""

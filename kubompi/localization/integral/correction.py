@@ -123,10 +123,9 @@ def with_tail(
     if not len(partition.wide_directions[1]):
         return total
     if d == 2:
-        # An octave adds a/q + b/q². Momenta near 2k_F add terms of the order 1/(k_F l) beside these,
-        # and as much less to a difference as that is smaller.
+        # An octave adds a/q + b/q². Momenta near 2k_F add terms of the order 1/(k_F l) beside these.
         second_lij = before_lij / 2 - last_lij
-        kohn = diffusion.smallest / budget.SMALLEST_CORRECTION / (diffusion.fermi_size * path)
+        kohn = solver.far_share / (diffusion.fermi_size * path)
         tail_lij: Real = last_lij - 2 * second_lij / 3
         bound_lij = np.abs(second_lij) / 2 + diffusion.size(whole_lij * 0, kohn)
         bound_lij += diffusion.spread_over_axes(0.0 if wants_constant else _FAR_CONSTANT)

@@ -87,6 +87,8 @@ def changes_of_correction(
 class _Changes(Solver):
     """F in each field less F without. The masses come once for each field."""
 
+    far_share = budget.SMALLEST_DIFFERENCE / budget.SMALLEST_CORRECTION
+
     def __init__(self, bases: Sequence[Basis], weight_fj: Real) -> None:
         super().__init__(bases[0].diagrams, bases[1].group, bases[0].comm)
         self.bases, self.weight_fj = list(bases), weight_fj

@@ -42,6 +42,8 @@ _APART = 3.0
 """In 1/l: at this distance another peak's flank is below ¼, so a candidate's own peak need not be sharp."""
 _SAME = 1e-5
 """In 1/l: how well a peak is placed. The gap that this leaves is below `GAPLESS`."""
+_MISPLACED = 0.3
+"""In 1/l. A basis from this distance misplaces a peak by about its square over k_F."""
 _CLIMBING_STEPS = 17
 """Newton's method takes five, and three may be set back. Each step before those halves the distance, from 70/l."""
 _MOST_EXAMINED = 100
@@ -112,7 +114,7 @@ class _Search:
         if self._height(basis, point) < _LOWEST_PEAK * max(0.1, 0.6 / (1 + 2 * uncertainty * flight)):
             return point if not start.any() else None
         if not is_pinned and (summit := self._climb(basis, point)) is not None:
-            point = summit.reduced_q
+            basis, point = self._polished(basis, start, summit.reduced_q)
         distance, height = self._distance(point, self._centre_cx) * self._path, self._height(basis, point)
         if height > _LOWEST_PEAK and (distance > _APART or self._is_sharp(point, height)):
             self._keep(point)
@@ -124,12 +126,13 @@ class _Search:
         if not self._is_new(start, 0.2 * distance):
             return None
         if distance < self._basis.reach / 2:
-            summit = self._climb(self._basis.about(flank.reduced_q), start, flank, 0.2 * distance)
+            summit = self._climb(basis := self._basis.about(base := flank.reduced_q), start, flank, 0.2 * distance)
         else:  # Another basis, in which the flank's vectors mean nothing.
-            summit = self._climb(self._basis.about(start), start, None, 0.2 * distance)
+            summit = self._climb(basis := self._basis.about(base := start), start, None, 0.2 * distance)
         if summit is None:
             return None
         if self._is_sharp(summit.reduced_q, summit.value):
+            summit = summit._replace(reduced_q=self._polished(basis, base, summit.reduced_q)[1])
             self._keep(summit.reduced_q)
         elif (
             summit.value < SLOW
@@ -139,6 +142,13 @@ class _Search:
         else:  # Two sectors that have sharp peaks have a broad one midway, from which both are seen better.
             self._broad_qx = np.vstack([self._broad_qx, self._basis.group.on_reduced @ summit.reduced_q])
         return summit.reduced_q
+
+    def _polished(self, basis: Basis, base: Real, peak: Real) -> tuple[Basis, Real]:
+        """A basis that was built about another point misplaces a peak, so one of its own climbs once more."""
+        if self._distance(peak, base[None]) * self._path < _MISPLACED or (own := self._basis.about(peak)) is basis:
+            return basis, peak
+        summit = self._climb(own, peak)
+        return own, peak if summit is None else summit.reduced_q
 
     def _flanks(self, viewpoint: Real) -> list[tuple[_Branch, Real]]:
         """The branches at a point that may lead to a peak, each with the u of that."""

@@ -51,14 +51,14 @@ class SurfaceSampling(Sampling):
     fineness: how many times finer than the first grid this one is, along each axis.
     usual: the nodes across the first grid at the chemical potential, or zero while that is unknown.
     smooth: the impurities that have no cluster.
-        seas: the Fermi-sea term once it is known. It needs no points of the surface, so finer samplings share it.
+        known: results that need no finer points, by name. The samplings of one job share it.
     """
 
     crystal: System
     fineness: float = 1.0
     usual: float = 0.0
     smooth: tuple[Screened, ...] = ()
-    seas: list[tuple[Real, Real]] = field(default_factory=list, compare=False)
+    known: dict[str, Real] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         return f"Fermi surface at a fineness of {self.fineness:.3g}"
@@ -157,6 +157,10 @@ def cooperon_problem(context: Context, level: Level, lengths: Real, fields: Real
     request, diffusion = context.job.localization, level.diffusion
     assert request is not None
     strongest = PAIR_FIELD * float(np.abs(fields).max(initial=0))
+    if diffusion.dimensions == 2 and strongest:
+        # A field in the plane has no Landau levels. It needs what a weak one does: the poles, and not the constant.
+        across = strongest * max(abs(z) for _, _, z in request.directions) if request.measurement is None else strongest
+        strongest = max(across, min(strongest, float(lengths.min()) ** -2))
     reach = max(ADAPTED_REACH[diffusion.dimensions] / diffusion.mean_free_path, 12 * math.sqrt(strongest))
     diagrams, tolerance = Diagrams(diffusion.dimensions, request.scheme), _SHARE * context.job.accuracy
     return Problem(

@@ -10,7 +10,6 @@ from kubompi.pipeline.context import Context
 from kubompi.pipeline.findings import Findings
 from kubompi.pipeline.quantities.fermi_level import Level
 from kubompi.pipeline.quantities.localization_limits import check_field
-from kubompi.surface.medium import SurfaceMedium
 from kubompi.units import PAIR_FIELD
 
 _DIFFUSIVE = 0.02
@@ -42,13 +41,9 @@ def record_field(
     check_field(context, level, float(np.abs(fields).max()))
     reached = float((error_albij / size_albij).max())
     if reached > budget.MISSED * context.job.accuracy:
-        is_noisy = isinstance(level.medium, SurfaceMedium) and (
-            context.job.g_factor or request.field_angles or (d == 2 and abs(request.field_direction[2]) < 1)
-        )
-        cure = ". A kmesh of divisions finds a small effect of the Zeeman energy or of a field in the plane far better"
         context.monitor.warn(
             f"the magnetoconductivity reached an estimated error of {reached:.1%} at its worst point, not the "
-            f"accuracy of {context.job.accuracy:.2%}; `error` holds the estimates" + (cure if is_noisy else "")
+            f"accuracy of {context.job.accuracy:.2%}; `error` holds the estimates"
         )
     # The laws are those of the orbital effect, which in a film only the perpendicular part has.
     orbital_share = request.field_direction[2] if d == 2 else 1.0

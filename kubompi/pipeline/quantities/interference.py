@@ -18,7 +18,8 @@ from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.sampling import Sampling
 from kubompi.pipeline.quantities.dephasing import require_diffusive
 from kubompi.pipeline.quantities.fermi_level import Level
-from kubompi.pipeline.quantities.field_curves import ZeroField
+from kubompi.pipeline.quantities.field_curves import field_curve
+from kubompi.pipeline.quantities.zero_field import ZeroField
 from kubompi.pipeline.solvers import Engine, build_cooperon, cooperon_engine, wants_constant
 
 
@@ -92,7 +93,7 @@ def interfere(
             curves = {}
             for number, direction in enumerate(dict.fromkeys(request.directions)):
                 with monitor.scope(f"direction {number}") if number else nullcontext():
-                    curves[direction] = zero.curve(sampling, fields, np.array(direction))
+                    curves[direction] = field_curve(zero, sampling, fields, np.array(direction))
             value_albij, error_albij = np.swapaxes([curves[direction] for direction in request.directions], 0, 1)
             found = replace(found, in_field_albij=value_albij, field_error_albij=error_albij)
         return found

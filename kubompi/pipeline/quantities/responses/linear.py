@@ -72,9 +72,11 @@ def _sea(context: Context, request: Request, window: Window, surface_pcj: Real) 
     sampling, medium, fermi = window.sampling, window.metal.level.medium, window.metal.window()
     if not (isinstance(sampling, SurfaceSampling) and isinstance(medium, SurfaceMedium)):
         return fermi_sea(context, request, medium, fermi.centre, fermi.thermal_energy, surface_pcj)
-    if not sampling.seas:
-        sampling.seas.append(clean_sea(context, request, medium, fermi.centre, fermi.thermal_energy, surface_pcj))
-    sea = Estimate(*sampling.seas[0])
+    if "sea" not in sampling.known:
+        sampling.known["sea"] = np.array(
+            clean_sea(context, request, medium, fermi.centre, fermi.thermal_energy, surface_pcj)
+        )
+    sea = Estimate(*sampling.known["sea"])
     check_reached(context, "the Fermi sea", float((sea.error / request.sizes(surface_pcj + sea.value)[BUBBLE]).max()))
     return sea
 

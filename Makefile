@@ -9,7 +9,7 @@ STAMPS := $(VENV)/stamps
 WANNIERBERRI := $(VENV)/wannierberri
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint validate paper peers bench test-open-mpi test-cluster setup installed compiler open-mpi host-tools wannier90
+.PHONY: run test lint validate paper peers bench test-open-mpi test-cluster setup installed compiler open-mpi host-tools slurm wannier90
 .NOTPARALLEL:
 
 run: installed
@@ -31,7 +31,7 @@ test-open-mpi: installed open-mpi
 	$(BIN)/python .ci/open_mpi.py
 
 # Needs root. `make test` runs one of these tests too, and skips it where hosts cannot be made.
-test-cluster: installed $(STAMPS)/test-tools open-mpi host-tools
+test-cluster: installed $(STAMPS)/test-tools open-mpi host-tools slurm
 	REQUIRE_HOSTS=1 $(BIN)/python -m pytest -m "slow or not slow" tests/cluster $(ARGS)
 
 paper: setup
@@ -96,6 +96,9 @@ open-mpi:
 
 host-tools:
 	@! unshare --net true 2>/dev/null || .ci/apt-install iproute2 mount
+
+slurm:
+	@.ci/apt-install slurmctld slurmd slurm-client
 
 wannier90:
 	@command -v postw90.x >/dev/null || .ci/apt-install wannier90

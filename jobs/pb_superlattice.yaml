@@ -19,5 +19,5 @@ scattering: t_matrix
 accuracy: 3 %
 
 localization:
-  coherence_lengths: [5 µm, 15 µm, 50 µm]
-  magnetic_fields: {from: 0.3 µT, to: 30 µT, count: 20, spacing: log}
+  coherence_lengths: [20 µm, 60 µm, 200 µm]
+  magnetic_fields: {from: 0.02 µT, to: 2 µT, count: 20, spacing: log}

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from scaling.agreement import largest_difference
-from scaling.point import Point, Study, measured_points, traces_of
+from scaling.point import Point, Study, measured_points, recorded_runs, traces_of
 from scaling.replay import Network, read_traces, replay
 from scaling.runs import MeasurementError, Run, over_points
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Efficiency is k-points per rank-second, relative to the fewest ranks."""
+    """Efficiency is the work per rank-second, relative to the fewest ranks."""
 
     ranks: int
     stages: dict[str, float]
@@ -27,16 +27,33 @@ class Timing:
         return sum(self.stages.values())
 
 
-def timings_of(runs: list[Run], stages: list[dict[str, float]]) -> list[Timing]:
-    rates = [run.kpoints / run.ranks / sum(seconds.values()) for run, seconds in zip(runs, stages, strict=True)]
+def timings_of(study: Study, runs: list[Run], stages: list[dict[str, float]]) -> list[Timing]:
+    rates = [study.work(run) / run.ranks / sum(seconds.values()) for run, seconds in zip(runs, stages, strict=True)]
     return [Timing(run.ranks, seconds, rate / rates[0]) for run, seconds, rate in zip(runs, stages, rates, strict=True)]
 
 
-def replayed_timings(folder: Path, runs: list[Run], network: Network) -> list[Timing]:
-    """A trace adds up the time of a rank's threads, so only runs without threads are replayed."""
-    runs = [run for run in runs if over_points(run.summary["layout"]["threads"]).max() == 1]
-    runs = [run for run in runs if traces_of(folder, run.ranks).is_dir()]
-    return timings_of(runs, [replay(read_traces(traces_of(folder, run.ranks), run.ranks), network) for run in runs])
+def replayed_timings(study: Study, folder: Path, runs: list[Run], network: Network) -> list[Timing]:
+    if any(over_points(run.summary["layout"]["threads"]).max() > 1 for run in runs):
+        raise MeasurementError("a trace adds up the time of a rank's threads. Record with parallel.threads: 1")
+    stages = [replay(read_traces(traces_of(folder, run.ranks), run.ranks), network) for run in runs]
+    return timings_of(study, runs, stages)
+
+
+def print_replayed(
+    study: Study, runs: list[Run], projected: list[Timing], measured: list[Timing], network: Network
+) -> None:
+    print(f"replay with a core for each rank and a network of {network}: a projection, not a measurement")
+    print("ranks   seconds  efficiency  of measured  difference  longest stage")
+    seconds = {timing.ranks: timing.seconds for timing in measured}
+    for run, timing in zip(runs, projected, strict=True):
+        check = f"{timing.seconds / seconds[timing.ranks]:.2f}" if timing.ranks in seconds else "-"
+        longest = max(timing.stages, key=timing.stages.__getitem__)
+        figures = f"{timing.ranks:5d} {timing.seconds:9.2f} {timing.efficiency:11.1%} {check:>12}"
+        print(f"{figures} {_difference(study, runs[0], run):>11}  {longest}")
+
+
+def _difference(study: Study, first: Run, run: Run) -> str:
+    return f"{largest_difference(first, run):.1e}" if study.kind == "strong" and run is not first else "-"
 
 
 def print_measured(study: Study, points: list[Point], measured: list[Timing]) -> None:
@@ -46,8 +63,7 @@ def print_measured(study: Study, points: list[Point], measured: list[Timing]) ->
     for run in (point.run for point in points):
         traffic = run.summary["traffic"].values()
         messages, size = (sum(over_points(stage[key]).sum() for stage in traffic) for key in ("messages", "bytes"))
-        comparable = study.kind == "strong" and run is not points[0].run
-        difference = f"{largest_difference(points[0].run, run):.1e}" if comparable else "-"
+        difference = _difference(study, points[0].run, run)
         print(
             f"{run.ranks:5d} {run.kpoints:11d} {timings.get(run.ranks, 'oversubscribed'):>21} "
             f"{run.rank_bytes / 1e6:8.0f} {messages:9.0f} {size / 1e6:9.2f} {difference:>11}"
@@ -84,20 +100,16 @@ def draw(title: str, runs: list[Run], measured: list[Timing], projected: list[Ti
 
 
 def collect(folder: Path, network: Network) -> None:
-    study, points = Study.load(folder), measured_points(folder)
-    if not points:
+    study, points, recorded = Study.load(folder), measured_points(folder), recorded_runs(folder)
+    if not points and not recorded:
         raise MeasurementError(f"no point of the study in {folder} has finished")
-    runs, timed = [point.run for point in points], [point.run for point in points if not point.oversubscribed]
-    measured, projected = timings_of(timed, [run.stages for run in timed]), replayed_timings(folder, runs, network)
-    print_measured(study, points, measured)
-    if projected:
-        print(f"\nreplay with a core for each rank and a network of {network}: a projection, not a measurement")
-        print("ranks   seconds  efficiency  of measured  longest stage")
-        seconds = {timing.ranks: timing.seconds for timing in measured}
-        for timing in projected:
-            check = f"{timing.seconds / seconds[timing.ranks]:.2f}" if timing.ranks in seconds else "-"
-            longest = max(timing.stages, key=timing.stages.__getitem__)
-            print(f"{timing.ranks:5d} {timing.seconds:9.2f} {timing.efficiency:11.1%} {check:>12}  {longest}")
+    runs, timed = [point.run for point in points] or recorded, [x.run for x in points if not x.oversubscribed]
+    measured = timings_of(study, timed, [run.stages for run in timed])
+    projected = replayed_timings(study, folder, recorded, network)
+    if points:
+        print_measured(study, points, measured)
+    if recorded:
+        print_replayed(study, recorded, projected, measured, network)
     if measured or projected:
         title = f"{study.kind.capitalize()} scaling of {Path(study.job).name}"
         draw(title, runs, measured, projected, network).savefig(folder / "scaling.png", dpi=130)

@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import shutil
 import sys
 import tempfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from scaling.machine import hardware
 from scaling.runs import (
@@ -29,22 +31,34 @@ os.write(1, f"cores {socket.gethostname()} {sum(1 << core for core in cores)}\\n
 
 @dataclass(frozen=True)
 class Study:
-    """What the points share. `mesh` is that of a weak study's fewest ranks, and None in a strong study."""
+    """What the points share. A weak study has the `mesh` of its fewest ranks, or else the `values` of one key for its
+    most ranks."""
 
     job: str
     overrides: list[str]
     ranks: list[int]
     launcher: str
     mesh: list[int] | None = None
+    key: str | None = None
+    values: list[Any] = field(default_factory=list)
 
     @property
     def kind(self) -> str:
-        return "strong" if self.mesh is None else "weak"
+        return "strong" if self.mesh is None and self.key is None else "weak"
 
     def overrides_on(self, ranks: int) -> list[str]:
+        if self.key is not None:
+            return self.overrides + as_overrides({self.key: self._values_on(ranks)})
         if self.mesh is None:
             return self.overrides
         return self.overrides + as_overrides({"kmesh": grown_mesh(self.mesh, ranks / min(self.ranks))})
+
+    def work(self, run: Run) -> int:
+        return len(self._values_on(run.ranks)) if self.key else run.kpoints if self.mesh else 1
+
+    def _values_on(self, ranks: int) -> list[Any]:
+        count = max(1, round(len(self.values) * ranks / max(self.ranks)))
+        return [self.values[(2 * n + 1) * len(self.values) // (2 * count)] for n in range(count)]
 
     def save(self, folder: Path) -> None:
         (folder / "study.json").write_text(json.dumps(asdict(self), indent=1))
@@ -58,7 +72,7 @@ class Study:
 
 @dataclass(frozen=True)
 class Point:
-    """An oversubscribed point had more ranks and threads than cores: its result and traces count, its time does not."""
+    """An oversubscribed point had more ranks and threads than cores: its result counts, its time does not."""
 
     run: Run
     oversubscribed: bool
@@ -70,12 +84,27 @@ def measure(folder: Path, ranks: int) -> Point:
     hosts, cores = _allocation(study.launcher, ranks)
     variables = SHARED_CORES if hosts == 1 and ranks > cores else {}
     with tempfile.TemporaryDirectory(dir=folder) as output:
-        job, overrides, traces = Path(study.job), study.overrides_on(ranks), traces_of(folder, ranks)
-        run = run_kubompi(job, overrides, ranks, Path(output), study.launcher, traces, **variables)
+        run = run_kubompi(Path(study.job), study.overrides_on(ranks), ranks, Path(output), study.launcher, **variables)
     point = Point(run, bool(ranks * over_points(run.summary["layout"]["threads"]).max() > cores), hardware())
     (folder / f"ranks-{ranks}.json").write_text(json.dumps(asdict(point), indent=1))
     print(f"{ranks} ranks: {run.seconds:.1f} s" + ", oversubscribed" * point.oversubscribed, flush=True)
     return point
+
+
+def record(folder: Path, ranks: int) -> None:
+    """The traces of a point, and last of all its summary."""
+    study, traces = Study.load(folder), traces_of(folder, ranks)
+    shutil.rmtree(traces, ignore_errors=True)
+    with tempfile.TemporaryDirectory(dir=folder) as output:
+        run = run_kubompi(Path(study.job), study.overrides_on(ranks), ranks, Path(output), traces=traces)
+    (traces / "run.json").write_text(json.dumps(asdict(run), indent=1))
+    print(f"{ranks} ranks: recorded in {run.seconds:.1f} s", flush=True)
+
+
+def recorded_runs(folder: Path) -> list[Run]:
+    """By rising number of ranks."""
+    runs = (Run(**json.loads(path.read_text())) for path in folder.glob("traces-*/run.json"))
+    return sorted(runs, key=lambda run: run.ranks)
 
 
 def traces_of(folder: Path, ranks: int) -> Path:

@@ -46,6 +46,12 @@ else
     echo "Slurm names no time limit for job $job, so the run has no deadline" >&2
 fi
 
+# A requeued job numbers its steps from zero again. MPICH names its shared memory after the step, and cannot start on
+# what a killed run left under that name. So each run gets a number of its own.
+for _ in $(seq "${SLURM_RESTART_COUNT:-0}"); do
+    srun --nodes=1 --ntasks=1 --mpi=none true
+done
+
 # Status 75 means that the same command resumes. It travels in a file: where the launcher ends the other ranks as soon
 # as one fails (Slurm's KillOnBadExit), it would report their signal instead.
 $guard ${LAUNCHER:-srun} sh -c '

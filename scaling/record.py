@@ -1,113 +1,141 @@
-"""The command, with a trace of each rank for `scaling.replay`: `python -m scaling.record FOLDER JOB [options]`.
+"""The command on many ranks of one machine, with a trace of each for `scaling.replay`:
 
-It notes the processor time between one MPI call and the next. What a rank spends inside a call is waiting, and is
-left out, so the trace is the same however many ranks share a core.
+    python -m scaling.record FOLDER RANKS JOB [options]
+
+It notes the processor time between one call and the next, so the trace is the same however many ranks share a core.
+The ranks are forked after the imports, whose time each is charged with. They speak through `scaling.hub`, so PETSc
+cannot run.
 """
 
+import ctypes
+import gc
+import importlib
 import json
 import os
 import pickle
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from multiprocessing import Pipe, get_context
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from scaling.replay import Event
+from scaling.hub import Call, Hub
 
-os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
+_IMPORTS = "kubompi.cli.run", "scipy.spatial", "scipy.sparse.csgraph"
+"""What every rank loads sooner or later. Forked ranks share its memory."""
+_LONG_WORK = 0.02
+"""Seconds. After so much a rank hands its free memory back, which costs little beside that."""
 
 
 class Trace:
-    def __init__(self) -> None:
-        self.events: list[Event] = []
-        self.stages = ["launch"]
-        self._mark = 0.0
+    """One rank's line to the hub, and its events, as the fields of `replay.Event`."""
 
-    @contextmanager
-    def paused(self) -> Iterator[float]:
-        """Gives the processor time since the last pause, and stops the clock."""
-        yield time.process_time() - self._mark
+    def __init__(self, line: Connection, launch_seconds: float) -> None:
+        self.events: list[tuple[Any, ...]] = [(launch_seconds, "launch")]
+        self.stages, self._line, self._calls = ["launch"], line, Counter[str]()
+        line.recv()
         self._mark = time.process_time()
 
     def tick(self) -> None:
-        with self.paused() as seconds:
-            self.events.append(Event(seconds, self.stages[-1]))
+        now = time.process_time()
+        self.events.append((now - self._mark, self.stages[-1]))
+        self._mark = now
+
+    def call(self, channel: str, kind: str, ranks: int, place: int, value: Any, finish: Callable[[Any], int]) -> None:
+        """`finish` takes the answer, and gives its size. The clock stands still meanwhile."""
+        seconds = time.process_time() - self._mark
+        if seconds > _LONG_WORK and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+            trim(0)
+        self._calls[channel] += 1
+        self._line.send(Call((channel, self._calls[channel]), kind, ranks, place, value))
+        size = finish(self._line.recv())
+        self.events.append(
+            (seconds, self.stages[-1], "meet" if kind in ("sum", "list") else kind, channel, ranks, size)
+        )
+        self._mark = time.process_time()
 
 
-def recording(trace: Trace) -> Any:
-    """A stand-in for MPI.COMM_WORLD that PETSc accepts too, though PETSc's own calls count as work."""
-    with trace.paused() as seconds:
-        from mpi4py import MPI
+class Ranks:
+    """What kubompi uses of an mpi4py communicator. `label` is the same on all of its ranks, and of no other."""
 
-        trace.events.append(Event(seconds, "launch"))
-    world = MPI.COMM_WORLD
+    def __init__(self, trace: Trace, label: str, rank: int, size: int) -> None:
+        self._trace, self._label, self.rank, self.size, self._splits = trace, label, rank, size, 0
 
-    class Recording(MPI.Intracomm):
-        """`label` is the same on all ranks of this communicator, and of no other."""
+    def _array(self, kind: str, array: Any, pair: str = "") -> None:
+        def finish(answer: Any) -> int:
+            if kind != "give":
+                array[...] = answer
+            return int(array.nbytes)
 
-        label, splits = "world", 0
+        if self.size > 1:
+            value = None if kind == "take" else array
+            self._trace.call(self._label + pair, kind, 2 if pair else self.size, self.rank, value, finish)
 
-        def _noted(self, call: Callable[[], Any], kind: str, data: Any = None, channel: str = "") -> Any:
-            with trace.paused() as seconds:
-                result = call()
-                size = data.nbytes if hasattr(data, "nbytes") else len(pickle.dumps(result if data is None else data))
-                ranks = 2 if channel else self.size
-                trace.events.append(Event(seconds, trace.stages[-1], kind, self.label + channel, ranks, size))
-            return result
+    def _object(self, kind: str, value: Any, pair: str = "") -> Any:
+        """Pickling counts as work, as it is under MPI."""
+        answers = []
 
-        def _child(self, split: Callable[[], Any]) -> "Recording":
-            child = Recording(self._noted(split, "meet", data=self.rank))
-            self.splits += 1
-            child.label = f"{self.label}/{self.splits}.{MPI.Group.Translate_ranks(child.group, [0], world.group)[0]}"
-            return child
+        def finish(answer: Any) -> int:
+            answers.append(answer)
+            return sum(map(len, answer)) if kind == "list" else len(answer)
 
-        def Split(self, colour: int, key: int) -> "Recording":
-            return self._child(lambda: MPI.Intracomm.Split(self, colour, key))
+        if self.size == 1:
+            return [value] if kind == "list" else value
+        self._trace.call(self._label + pair, kind, 2 if pair else self.size, self.rank, pickle.dumps(value), finish)
+        return list(map(pickle.loads, answers[0])) if kind == "list" else pickle.loads(answers[0])
 
-        def Split_type(self, kind: int) -> "Recording":
-            return self._child(lambda: MPI.Intracomm.Split_type(self, kind))
+    def Split(self, colour: int, key: int) -> "Ranks":
+        members = [rank for rank, other in enumerate(self.allgather(colour)) if other == colour]
+        self._splits += 1
+        return Ranks(self._trace, f"{self._label}/{self._splits}.{colour}", members.index(self.rank), len(members))
 
-        def Allreduce(self, own: Any, total: Any) -> None:
-            self._noted(lambda: MPI.Intracomm.Allreduce(self, own, total), "meet", total)
+    def Split_type(self, kind: int) -> "Ranks":
+        """Each rank has a node to itself, so that the plan is not that of a crowded machine."""
+        return self.Split(self.rank, 0)
 
-        def allgather(self, value: Any) -> Any:
-            return self._noted(lambda: MPI.Intracomm.allgather(self, value), "meet")
+    def Free(self) -> None:
+        pass
 
-        def bcast(self, value: Any, root: int) -> Any:
-            return self._noted(lambda: MPI.Intracomm.bcast(self, value, root), "give" if self.rank == root else "take")
+    def Abort(self, status: int) -> None:
+        os._exit(status)
 
-        def Bcast(self, array: Any, root: int) -> None:
-            self._noted(lambda: MPI.Intracomm.Bcast(self, array, root), "give" if self.rank == root else "take", array)
+    def Allreduce(self, own: Any, total: Any) -> None:
+        self._array("sum", total)
 
-        def send(self, value: Any, to: int) -> None:
-            self._noted(lambda: MPI.Intracomm.send(self, value, to), "give", value, f" {self.rank} to {to}")
+    def allgather(self, value: Any) -> Any:
+        return self._object("list", value)
 
-        def Send(self, array: Any, to: int) -> None:
-            self._noted(lambda: MPI.Intracomm.Send(self, array, to), "give", array, f" {self.rank} to {to}")
+    def bcast(self, value: Any, root: int) -> Any:
+        return self._object("give" if self.rank == root else "take", value)
 
-        def recv(self, source: int) -> Any:
-            return self._noted(
-                lambda: MPI.Intracomm.recv(self, source=source), "take", None, f" {source} to {self.rank}"
-            )
+    def Bcast(self, array: Any, root: int) -> None:
+        self._array("give" if self.rank == root else "take", array)
 
-        def Recv(self, array: Any, source: int) -> None:
-            self._noted(lambda: MPI.Intracomm.Recv(self, array, source), "take", array, f" {source} to {self.rank}")
+    def send(self, value: Any, to: int) -> None:
+        self._object("give", value, f" {self.rank} to {to}")
 
-    return Recording(world)
+    def Send(self, array: Any, to: int) -> None:
+        self._array("give", array, f" {self.rank} to {to}")
+
+    def recv(self, source: int) -> Any:
+        return self._object("take", None, f" {source} to {self.rank}")
+
+    def Recv(self, array: Any, source: int) -> None:
+        self._array("take", array, f" {source} to {self.rank}")
 
 
-def main() -> int:
-    from kubompi.cli.launcher import share_cores_politely
-
-    share_cores_politely()
-    folder, trace = Path(sys.argv[1]), Trace()
-    world = recording(trace)
-
+def _one_rank(folder: Path, rank: int, size: int, line: Connection, inherited: list[Connection], launch: float) -> None:
     from kubompi.cli.main import main as command
     from kubompi.monitor import Monitor
+
+    for other in inherited:
+        other.close()
+    trace = Trace(line, launch)
 
     def stage(monitor: Monitor, name: str, plain: Any = Monitor.stage) -> Iterator[None]:
         trace.tick()
@@ -119,12 +147,40 @@ def main() -> int:
             trace.tick()
             trace.stages.pop()
 
-    with mock.patch("mpi4py.MPI.COMM_WORLD", world), mock.patch.object(Monitor, "stage", contextmanager(stage)):
-        status = command(sys.argv[2:])
+    world, alone = Ranks(trace, "world", rank, size), Ranks(trace, "alone", 0, 1)
+    with (
+        mock.patch.multiple("mpi4py.MPI", COMM_WORLD=world, COMM_SELF=alone),
+        mock.patch.object(Monitor, "stage", contextmanager(stage)),
+    ):
+        status = command(sys.argv[3:])
     trace.tick()
+    (folder / f"{rank}.json").write_text(json.dumps(trace.events))
+    sys.exit(status)
+
+
+def main() -> int:
+    folder, size = Path(sys.argv[1]), int(sys.argv[2])
+    os.environ.update(MPI4PY_RC_INITIALIZE="false", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    for name in _IMPORTS:
+        importlib.import_module(name)
+    from scaling.machine import cores
+
+    launch, lines, ranks = time.process_time(), list[Connection](), []
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{world.rank}.json").write_text(json.dumps(trace.events))
-    return status
+    gc.freeze()  # or each rank's collector would copy the pages that they share
+    for rank in range(size):
+        near, far = Pipe()
+        lines.append(near)
+        ranks.append(get_context("fork").Process(target=_one_rank, args=(folder, rank, size, far, lines, launch)))
+        ranks[-1].start()
+        far.close()
+    is_whole = False
+    try:
+        is_whole = Hub(lines, cores()).serve()
+    finally:
+        for process in ranks:
+            process.join() if is_whole else process.kill()
+    return max(abs(process.exitcode or 0) for process in ranks) if is_whole else 1
 
 
 if __name__ == "__main__":

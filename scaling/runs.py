@@ -90,12 +90,17 @@ def run_kubompi(
     traces: Path | None = None,
     **variables: str,
 ) -> Run:
-    """`output` must be new or empty: resuming from a checkpoint would not time the job. See `scaling.record`."""
+    """`output` must be new or empty: resuming from a checkpoint would not time the job.
+
+    With a folder for `traces`, the run is recorded and not launched: see `scaling.record`.
+    """
     settings = [f"--set={override}" for override in overrides]
-    program = ["kubompi"] if traces is None else ["scaling.record", str(traces)]
-    if traces is not None:
+    if traces is None:
+        program = [*python_on(ranks, launcher), "-m", "kubompi"]
+    else:
+        program = [sys.executable, "-m", "scaling.record", str(traces), str(ranks)]
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-    command = [*python_on(ranks, launcher), "-m", *program, str(job), "--output", str(output), *settings]
+    command = [*program, str(job), "--output", str(output), *settings]
     seconds, _ = timed(command, None, **variables)
     run = Run(seconds, json.loads((output / "summary.json").read_text(encoding="utf-8")))
     if run.ranks != ranks:

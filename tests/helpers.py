@@ -19,6 +19,7 @@ JOBS = ROOT / "jobs"
 # More ranks than cores must yield while they wait, and Open MPI must be allowed them.
 ENVIRONMENT = os.environ | {
     "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "MPI4PY_RC_THREAD_LEVEL": "multiple",
     "UCX_TLS": "self,sm",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",

@@ -1,6 +1,7 @@
 """A basis in which the Bethe-Salpeter equation is r × r. It is all that the slow modes and the field ask for."""
 
 import copy
+import math
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ _WHOLLY_SLOW = 0.8
 """From this eigenvalue on, a mode has all of its own mass. Below, the choice changes δσ only by the order of γ."""
 _SAME_LIFETIME = 1e-3
 """Lifetimes closer than this change σ(B) by less than 0.2%."""
+_WORTH_SHARING = 12
+"""Below this rank every rank solves every equation, which takes less time than a message."""
 _BATCH_BYTES = 2**23
 """The pair sums that are solved for together stay in the cache."""
 
@@ -58,8 +61,6 @@ class Basis(Solver):
     lifetime_nm: Complex | None = None
     is_minimal = False
     """Whether it is as small as the job allows already, so that the field need not look for a subspace."""
-    solves_redundantly = False
-    """Whether every rank solves each r × r equation, in place of sharing them out."""
 
     def __init__(self, diagrams: Diagrams, group: Group, comm: Communicator) -> None:
         super().__init__(diagrams, group, comm)
@@ -86,7 +87,7 @@ class Basis(Solver):
         """Where a sheet of the Fermi surface maps onto the Fermi surface under k → q − k. q = 0 is tried anyway.
 
         `periods` are the reciprocal lattice vectors in the coordinates in which diffusion is isotropic, and in which
-        the uncertainty is measured. Only the first rank of `comm` calls this, so it must not communicate.
+        the uncertainty is measured. The first rank's list counts.
         """
 
     def about(self, centre: Real) -> "Basis":
@@ -183,10 +184,10 @@ class Basis(Solver):
             sums_qpnm = table_tpnm[batch] if weight_qt is None else combine(weight_qt[batch], table_tpnm)
             return self.diagrams.trace(sums_qpnm, *self.vertex(reduced_qx[batch]), mass_l, self.lifetime_nm)
 
-        size = max(1, _BATCH_BYTES // table_tpnm[0].nbytes)
+        ranks = self.comm.size if table_tpnm.shape[-1] >= _WORTH_SHARING else 1
+        size = max(1, min(_BATCH_BYTES // table_tpnm[0].nbytes, math.ceil(len(reduced_qx) / ranks)))
         batches = [slice(start, start + size) for start in range(0, len(reduced_qx), size)]
-        redundantly = self.solves_redundantly or len(batches) == 1
-        return np.concatenate(list(map(solve_batch, batches)) if redundantly else self.comm.share(solve_batch, batches))
+        return solve_batch(batches[0]) if len(batches) == 1 else np.concatenate(self.comm.share(solve_batch, batches))
 
     def line(self, segment: Segment) -> "InterpolatedLine":
         return InterpolatedLine(self, segment)

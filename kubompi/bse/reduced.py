@@ -65,7 +65,7 @@ class ReducedSolver(CooperonSolver, Basis):
         return solver
 
     def candidates(self, periods: Real, mean_free_path: float) -> list[Candidate]:
-        return overlap_peaks(self.comm.alone(), self.cooperon.first, periods, mean_free_path)
+        return self.comm.on_root(lambda: overlap_peaks(self.comm.alone(), self.cooperon.first, periods, mean_free_path))
 
     @cached_property
     def _damped(self) -> tuple[EvenlyDamped, EvenlyDamped] | None:

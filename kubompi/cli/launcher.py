@@ -15,6 +15,7 @@ def share_cores_politely() -> None:
     on_this_node = _first_set(("MPI_LOCALNRANKS",))[1]
     if on_this_node > (os.cpu_count() or 1):
         os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+        os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "multiple")  # MPICH yields only where it releases its lock
         if on_this_node == _first_set(_SIZES)[1]:
             os.environ.setdefault("UCX_TLS", "self,sm")  # one node needs no sockets, which are slow to set up
 

@@ -116,7 +116,7 @@ class Channels:
     def averager(self, group: Group) -> Callable[[Complex], Complex]:
         """The function that averages a causal operator such as 𝔤, (r,), over the group. It forms no r × r matrix."""
         deltas, delta_of = distinct_rows(self.delta_nx)
-        landings = [find_rows(deltas, self._moved_deltas(operation)) for operation in group]
+        landings = [find_rows(deltas, self.moved_deltas(operation)) for operation in group]
 
         def average(value_n: Complex) -> Complex:
             total_Rab = np.zeros((len(deltas), self.orbitals, self.orbitals), dtype=complex)
@@ -129,13 +129,14 @@ class Channels:
 
         return average
 
-    def _moved_deltas(self, operation: Operation) -> Integer:
+    def moved_deltas(self, operation: Operation) -> Integer:
+        """(r, d): where each channel's Δ lands, before U mixes the orbitals."""
         shift_ax = operation.shift_ax
         return np.asarray(self.delta_nx @ operation.rotation.T + shift_ax[self.first_n] - shift_ax[self.second_n])
 
     def _representation(self, operation: Operation, on_second: Complex) -> Complex:
         first, second = self.first_n, self.second_n
-        lands_nm = (self.delta_nx[:, None] == self._moved_deltas(operation)).all(axis=-1)
+        lands_nm = (self.delta_nx[:, None] == self.moved_deltas(operation)).all(axis=-1)
         return np.asarray(lands_nm * operation.orbitals[first[:, None], first] * on_second[second[:, None], second])
 
 

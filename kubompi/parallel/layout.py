@@ -12,9 +12,10 @@ from kubompi.monitor import Monitor, Unit, Work, from_unit, to_unit
 from kubompi.parallel.communicator import Communicator
 from kubompi.parallel.schedule import Share, Workload, dealt
 
-__all__ = ["Layout", "Workload", "own_share", "saved", "split_layout"]
+__all__ = ["Layout", "Workload", "in_groups", "own_share", "saved", "split_layout"]
 
 Item = TypeVar("Item")
+Dealer = Callable[[Sequence[float], int], list[list[int]]]
 _Hand = tuple[Communicator, list[int]]
 
 
@@ -41,6 +42,7 @@ class Layout:
         items: Sequence[Item],
         kind: type[Work] | None = None,
         costs: Sequence[float] | None = None,
+        dealer: Dealer = dealt,
     ) -> list[Work]:
         """[function(item) for item in items] on every rank, each computed by one of the standing groups.
 
@@ -48,7 +50,9 @@ class Layout:
         scope: each result is offered to the store, and is not computed again if the store has it. See `saved` for
         `kind`. `costs` are positive, in any unit, and by default equal.
         """
-        return self._round(label, lambda _, item: function(item), items, kind, costs, self._standing_hand)
+        return self._round(
+            label, lambda _, item: function(item), items, kind, costs, partial(self._standing_hand, dealer=dealer)
+        )
 
     def deal(
         self,
@@ -68,8 +72,8 @@ class Layout:
         """This rank's group as a layout of its own, for a map inside a map."""
         return Layout(self.group, self.group, 1, 0, self.monitor)
 
-    def _standing_hand(self, costs: list[float]) -> AbstractContextManager[_Hand]:
-        return nullcontext((self.group, self.world.on_root(lambda: dealt(costs, self.groups))[self.index]))
+    def _standing_hand(self, costs: list[float], dealer: Dealer = dealt) -> AbstractContextManager[_Hand]:
+        return nullcontext((self.group, self.world.on_root(lambda: dealer(costs, self.groups))[self.index]))
 
     def _new_hand(self, costs: list[float]) -> AbstractContextManager[_Hand]:
         if self.work is None:
@@ -161,3 +165,23 @@ def own_share(world: Communicator, shares: list[Share]) -> Iterator[_Hand]:
     index = [index for index, share in enumerate(shares) for _ in range(share.ranks)][world.rank]
     with nullcontext(world) if len(shares) == 1 else world.split_off(index) as group:
         yield group, shares[index].items
+
+
+def in_groups(world: Communicator, shares: list[Share], function: Callable[[Communicator, int], Item]) -> list[Item]:
+    """[function(group, number) for each item of the shares] on every rank. Unlike `Layout.deal`, it saves nothing."""
+    own: dict[int, Item | KubompiError] = {}
+    with own_share(world, shares) as (group, numbers):
+        for number in numbers:
+            try:
+                own[number] = function(group, number)
+            except KubompiError as error:
+                own[number] = error
+                break
+        if len(shares) > 1:
+            own = {n: value for part in world.gather_all(own if group.is_root else {}) for n, value in part.items()}
+    found = []
+    for number in sorted(own):
+        if isinstance(value := own[number], KubompiError):
+            raise value
+        found.append(value)
+    return found

@@ -12,6 +12,7 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 _DOUBT = 1.2
@@ -91,3 +92,12 @@ def _with_ranks(ranks: int, costs: Sequence[float], hands: list[list[int]], smal
         sizes[group] += 1
         heapq.heapreplace(fullest, (-loads[group] / sizes[group], group))
     return list(map(Share, sizes, hands))
+
+
+def in_runs(costs: Sequence[float], groups: int) -> list[list[int]]:
+    """As `dealt`, for items that share work with their neighbours: each group takes a run of them."""
+    hands: list[list[int]] = [[] for _ in range(groups)]
+    total = sum(costs)
+    for number, (cost, end) in enumerate(zip(costs, accumulate(costs), strict=True)):
+        hands[int((end - cost / 2) / total * groups)].append(number)
+    return hands

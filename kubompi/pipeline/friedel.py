@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 
 from kubompi.arrays import Complex
 from kubompi.errors import CalculationError
@@ -52,6 +51,7 @@ def with_excess_charges(context: Context, crystal: System) -> tuple[Context, Sys
 
 def _scale(context: Context, species: Species, green: Complex, charge: float) -> float:
     """The λ nearest to zero, of either sign."""
+    from scipy.optimize import brentq
 
     def missing(scale: float) -> float:
         (shift,) = TMatrix().phase_shifts([replace(species, potential=scale * species.potential)], [green])

@@ -96,7 +96,7 @@ def hidden(comm: Communicator, bands: Bands, energy: float, nodes: Nodes) -> Bra
             open_c, side_sxc = open_c[~passed_c], side_sxc[..., ~passed_c]
         return found_xc
 
-    length_c, height_c = np.hstack([np.zeros((2, 0)), *comm.share(ridges, batches(len(sign_c)))])
+    length_c, height_c = np.hstack([np.zeros((2, 0)), *comm.share(ridges, batches(len(sign_c), comm.size))])
     return edges._replace(length_c=length_c, far_c=sign_c * height_c).where(length_c > 0)
 
 

@@ -28,8 +28,8 @@ from kubompi.response.operators.operator import AtBlock, Operator, over_group, r
 from kubompi.response.operators.velocity import velocity
 from kubompi.response.pairs import Propagator, sandwiched, traces
 from kubompi.surface.bands import BATCH
+from kubompi.surface.krylov import repeated
 from kubompi.surface.medium import SurfaceMedium
-from kubompi.surface.projection import Projection
 from kubompi.surface.transform import Transform
 from kubompi.surface.vertex import ClusterVertex, Diagram
 from kubompi.zone.series import Series
@@ -187,13 +187,12 @@ def _repeated(comm: Communicator, channels: Channels, rung: Callable[[Complex], 
     own = slice(comm.rank, None, comm.size)
 
     def packed(value_jn: Complex) -> Complex:
-        return (value_jn.real + value_jn.imag).reshape(-1, 1)[own] + 0j
+        return np.asarray((value_jn.real + value_jn.imag).ravel()[own], dtype=complex)
 
-    def unpacked(own_x1: Complex) -> Complex:
-        whole_x1 = np.zeros((first_jn.size, 1))
-        whole_x1[own] = own_x1.real
-        half_jn = (0.5 + 0.5j) * comm.sum(whole_x1).reshape(first_jn.shape)
+    def unpacked(own_x: Complex) -> Complex:
+        whole_x = np.zeros(first_jn.size)
+        whole_x[own] = own_x.real
+        half_jn = (0.5 + 0.5j) * comm.sum(whole_x).reshape(first_jn.shape)
         return half_jn + channels.adjoint(half_jn)
 
-    source_x1 = packed(first_jn)
-    return unpacked(Projection(comm, len(source_x1), lambda x: packed(rung(unpacked(x)))).repeated(source_x1))
+    return unpacked(repeated(comm, lambda x: packed(rung(unpacked(x))), packed(first_jn))[0])

@@ -5,9 +5,10 @@ its own pairs and its own small basis.
 """
 
 import math
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from kubompi.bse.basis import Basis, Candidate
 from kubompi.bse.diagrams import Diagrams
 from kubompi.localization.diffusion import Diffusion
 from kubompi.localization.field.laws import one_mode
+from kubompi.parallel.communicator import Communicator
+from kubompi.surface.built import Built
 from kubompi.surface.ladder import Flow, solve_ladder
 from kubompi.surface.medium import SurfaceMedium
 from kubompi.surface.nesting import nesting_vectors
 from kubompi.surface.pair_sums import PairSums
 from kubompi.surface.partners import Partners
-from kubompi.surface.range_finder import Found, Goal, RangeFinder
+from kubompi.surface.range_finder import Goal, RangeFinder
 from kubompi.surface.surface import Surface
 from kubompi.surface.vertex import Vertex
 from kubompi.zone.symmetry import Group, Operation
@@ -46,14 +49,6 @@ three random metals, whose bases were compared with complete ones."""
 
 _AFFORDABLE = {2: 48, 3: 18}
 """The rank of a job with a field at 1% or looser, unless its slow modes need more. The time grows as its cube."""
-
-
-class Built(NamedTuple):
-    """The pairs about one centre, and their basis."""
-
-    partners: Partners
-    sums: PairSums
-    found: Found
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +132,17 @@ class Problem:
     def group(self) -> Group:
         return self.medium.system.group
 
+    def for_groups(self) -> Callable[[Communicator], "Problem"]:
+        """Collective. What it returns is not, and gives the same problem, with the same bases, on some of the ranks."""
+        (surface, vertex), whole = self.scattering, {key: built.gathered() for key, built in self.built.items()}
+
+        def on(comm: Communicator) -> Problem:
+            other = replace(self, built={key: built.share(comm) for key, built in whole.items()})
+            vars(other).update(scattering=(replace(surface, comm=comm), vertex.on(comm)), flows=self.flows)
+            return other
+
+        return on
+
     def basis(self, centre: Real) -> Built:
         """Collective."""
         if (key := (centre.round(9) + 0.0).tobytes()) not in self.built:
@@ -166,10 +172,10 @@ class Problem:
 class SurfaceBasis(Basis):
     """The basis about one centre. It is built when it is first used."""
 
-    solves_redundantly = is_minimal = True
+    is_minimal = True
 
     def __init__(self, problem: Problem, centre: Real, diagrams: Diagrams | None = None) -> None:
-        super().__init__(diagrams or problem.diagrams, problem.group, problem.medium.scattering[0].comm)
+        super().__init__(diagrams or problem.diagrams, problem.group, problem.scattering[0].comm)
         self.problem, self.centre, self.reach = problem, centre, problem.reach
         # The weighted Γ⁰ is a pure number, and this gives Π and M the units that they have in the channels.
         self._unit: float = 2 * np.pi * problem.medium.density_of_states / problem.medium.rate

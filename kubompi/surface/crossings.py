@@ -173,7 +173,7 @@ def find_crossings(comm: Communicator, bands: Bands, energy: float, nodes: Nodes
             least_c[is_bent_c] = _dip(bands, energy, place_cx, edge_cx[chosen], band_c[chosen])
         return np.column_stack([along_c, least_c, velocity_ci])
 
-    found = np.concatenate([np.zeros((0, 2 + len(grid.shape))), *comm.share(roots, batches(len(start_c)))])
+    found = np.concatenate([np.zeros((0, 2 + len(grid.shape))), *comm.share(roots, batches(len(start_c), comm.size))])
     return Crossings(nodes, start_c, step_cx, found[:, 0], band_c, bands_c, found[:, 2:], found[:, 1], length_c < 1)
 
 

@@ -5,6 +5,7 @@ steps of the grid. Within a step of a band's minimum that never holds, so a pock
 energy at which all nodes drop out lies in a gap.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +20,8 @@ from kubompi.surface.grid import Grid
 _ON_THE_SURFACE = 1e-11
 """eV. A state this close to μ counts as filled, so that rounding does not decide."""
 
+_SMALLEST_BATCH = 16
+"""Points. Fewer take no less time."""
 _STEPS = {2: 1.6, 3: 2.0}
 """The finer nodes lie up to a cell's diagonal from this one, and the surface up to half a step beyond them."""
 
@@ -50,7 +53,7 @@ class Nodes:
             end_ek = grid.places(key_k, node_kx[part] + grid.edges[:, None], own_k[part])
             return eigenvalues(bands.on_nodes(grid, node_kx[part])), end_ek
 
-        energies, ends = zip(*comm.share(of_batch, batches(len(node_kx))), strict=True)
+        energies, ends = zip(*comm.share(of_batch, batches(len(node_kx), comm.size)), strict=True)
         return cls(grid, node_kx, np.concatenate(energies) - energy, np.concatenate(ends, axis=1))
 
     @cached_property
@@ -98,5 +101,7 @@ class Nodes:
         )
 
 
-def batches(count: int) -> list[slice]:
-    return [slice(start, start + BATCH) for start in range(0, count, BATCH)]
+def batches(count: int, ranks: int = 1) -> list[slice]:
+    """Smaller ones where there are too few to give every rank its share."""
+    size = max(math.ceil(count / (ranks * math.ceil(count / (ranks * BATCH) + 1e-9))), _SMALLEST_BATCH)
+    return [slice(start, start + size) for start in range(0, count, size)]

@@ -16,7 +16,7 @@ import numpy as np
 from kubompi.arrays import Complex, Real, adjoint
 from kubompi.kernels.eigen import eigenstates
 from kubompi.kernels.small import invert
-from kubompi.surface.multiplets import Multiplets
+from kubompi.surface.multiplets import Multiplets, joined
 from kubompi.surface.vertex import Diagram, Outflow, Pairs, Source, Vertex
 
 SCALAR = 1e-9
@@ -42,6 +42,16 @@ class Damped:
         hamiltonian_kmn += np.broadcast_to(vertex.shift(pairs), (len(states), states.states**2, 1)).reshape(square)
         turned = replace(states, vector_kam=states.vector_kam @ turn_kmn)
         return cls(turned, width_km, adjoint(turn_kmn) @ hamiltonian_kmn @ turn_kmn)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Damped"]) -> "Damped":
+        width_km, hamiltonian_kmn = (
+            np.concatenate(x) for x in zip(*((x.width_km, x.hamiltonian_kmn) for x in parts), strict=True)
+        )
+        return cls(joined([part.states for part in parts]), width_km, hamiltonian_kmn)
+
+    def __getitem__(self, chosen: slice) -> "Damped":
+        return Damped(self.states[chosen], self.width_km[chosen], self.hamiltonian_kmn[chosen])
 
     def holes(self) -> "Damped":
         return Damped(self.states.conjugate(), self.width_km, self.hamiltonian_kmn.conj())

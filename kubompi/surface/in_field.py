@@ -18,7 +18,8 @@ from kubompi.arrays import Complex, Integer, Real, adjoint
 from kubompi.bse.basis import Candidate
 from kubompi.medium.system import System
 from kubompi.surface.bands import Bands
-from kubompi.surface.cooperon import NEAR_ENOUGH, Built, Problem
+from kubompi.surface.built import Built
+from kubompi.surface.cooperon import NEAR_ENOUGH, Problem
 from kubompi.surface.flight import both
 from kubompi.surface.ladder import Flow, solve_ladder
 from kubompi.surface.multiplets import Multiplets
@@ -148,7 +149,7 @@ class InField(Problem):
     def candidates(self) -> list[Candidate]:
         path, centre_cx, crossings = self.diffusion.mean_free_path, self.anchor.centre_cx, self.medium.crossings
         assert crossings is not None
-        surface = replace(self.scattering[0], bands=self._bands)
+        surface = replace(self.medium.scattering[0], comm=self.scattering[0].comm, bands=self._bands)
         found = nesting_vectors(surface, crossings, self.medium.rate) if self.strength > _FAR else []
         images = [image_x for total_x in found for image_x in self.anchor.problem.group.on_reduced @ total_x]
         moved = [x for x in images if self.diffusion.distances(x[None], centre_cx).min() * path < 2 * self.strength]

@@ -16,8 +16,8 @@ from kubompi.arrays import Complex, Real, adjoint
 from kubompi.errors import CalculationError
 from kubompi.medium.start import UNSCATTERED
 from kubompi.surface.flight import Damped, Flight, Rows
+from kubompi.surface.krylov import repeated
 from kubompi.surface.multiplets import Multiplets
-from kubompi.surface.projection import Projection
 from kubompi.surface.surface import Surface
 from kubompi.surface.vertex import Outflow, Source, Vertex
 
@@ -86,15 +86,14 @@ def solve_ladder(
     kernels = [_kernel(flight, order) for flight in rows.flights]
     source_pi = weighted_velocities(rows, d)
 
-    def collided(column_x1: Complex) -> Complex:
+    def collided(column_x: Complex) -> Complex:
         """Γ⁰K̂. Symmetry ties the d directions together, so they are one long column."""
-        return rows.scattered(rows.times(kernels, column_x1.reshape(-1, d))).reshape(-1, 1)
+        return rows.scattered(rows.times(kernels, column_x.reshape(-1, d))).ravel()
 
-    projection = Projection(comm, source_pi.size, collided)
-    scattered_pi, rank = projection.repeated(source_pi.reshape(-1, 1)).reshape(-1, d), projection.rank
-    free_pi, whole_pi = rows.times(kernels, source_pi), rows.times(kernels, source_pi + scattered_pi)
+    scattered_x, rank = repeated(comm, collided, source_pi.ravel())
+    free_pi, whole_pi = rows.times(kernels, source_pi), rows.times(kernels, source_pi + scattered_x.reshape(-1, d))
     drude, ladder = (
-        surface.group.average(projection.overlaps(source_pi, x).real) / surface.model.volume
+        surface.group.average(comm.sum((adjoint(source_pi) @ x).real)) / surface.model.volume
         for x in (free_pi, whole_pi)
     )
     return Flow(order, rows.outflow(whole_pi), drude, ladder, rank)

@@ -50,7 +50,7 @@ _DISTINCT = 0.3
 
 
 def nesting_vectors(surface: Surface, crossings: Crossings, rate: float) -> list[Real]:
-    """Reduced, and one for each set that symmetry relates. `rate` is ħ/τ in eV. Not collective."""
+    """Reduced, and one for each set that symmetry relates. `rate` is ħ/τ in eV. Collective."""
     points, grid, random = surface.points, crossings.nodes.grid, np.random.default_rng(0)
     place_px, velocity_pi = points.reduced_px @ np.linalg.inv(grid.basis) * grid.shape, points.velocity_pi
     band_p, least = points.band_c[points.source_p], _LEAST_CROSSED * surface.density_of_states
@@ -60,18 +60,28 @@ def nesting_vectors(surface: Surface, crossings: Crossings, rate: float) -> list
         for on_p in _largest(points, crossings.smooth_sheets(velocity_pi))
         if np.ptp(band_p[on_p]) and points.weight_p[on_p].sum() > least
     ]
-    found: list[Real] = [np.zeros(len(grid.shape))]
-    for on_p in _largest(points, points.sheet_p) + crossed:
-        sample = random.choice(on_p, _SAMPLES, p=points.weight_p[on_p] / points.weight_p[on_p].sum())
+    samples = [
+        random.choice(on_p, _SAMPLES, p=points.weight_p[on_p] / points.weight_p[on_p].sum())
+        for on_p in _largest(points, points.sheet_p) + crossed
+    ]
+    origin, comm = np.zeros(len(grid.shape)), surface.comm
+    samples = comm.broadcast(samples)
+    votes = comm.share(lambda sample: _votes(place_px, velocity_pi, sample, grid.shape), samples)
+    tries = [(sample, rough_x) for sample, own in zip(samples, votes, strict=True) for rough_x in (origin, *own)]
+
+    def matches(attempt: tuple[Integer, Real]) -> list[Real]:
+        sample, rough_x = attempt
+        near = partial(_matches, surface, grid.reduced(place_px[sample]), velocity_pi[sample], grid.reduced(rough_x))
+        return near(_SHARP * rate) or near(rate)
+
+    found: list[Real] = [origin]
+    for (sample, _), totals in zip(tries, comm.share(matches, tries), strict=True):
         speed = float(np.sqrt(np.mean(velocity_pi[sample] ** 2)))
-        reduced_kx, votes = grid.reduced(place_px[sample]), _votes(place_px, velocity_pi, sample, grid.shape)
-        for rough_x in [0 * found[0], *votes]:
-            near = partial(_matches, surface, reduced_kx, velocity_pi[sample], grid.reduced(rough_x))
-            for total_x in near(_SHARP * rate) or near(rate):
-                image_gx = np.concatenate([surface.group.on_reduced @ total_x, -surface.group.on_reduced @ total_x])
-                apart = nearest_images((image_gx[:, None] - found) @ grid.reciprocal, grid.reciprocal)
-                if np.linalg.norm(apart, axis=-1).min() * speed > _DISTINCT * rate:
-                    found.append(total_x - np.rint(total_x))
+        for total_x in totals:
+            image_gx = np.concatenate([surface.group.on_reduced @ total_x, -surface.group.on_reduced @ total_x])
+            apart = nearest_images((image_gx[:, None] - found) @ grid.reciprocal, grid.reciprocal)
+            if np.linalg.norm(apart, axis=-1).min() * speed > _DISTINCT * rate:
+                found.append(total_x - np.rint(total_x))
     return found[1:]
 
 

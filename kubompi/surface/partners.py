@@ -18,7 +18,7 @@ from kubompi.surface.surface import Surface
 from kubompi.surface.vertex import Source, Vertex
 from kubompi.zone.symmetry import Operation
 
-_BLOCK_POINTS = 512
+BLOCK_POINTS = 512
 """With some hundred columns each, their rows fit the cache."""
 
 
@@ -49,9 +49,9 @@ class Partners:
         is_used_p = is_forward_p if is_own_image else ~surface.is_crossing_p
         for whole in surface.whole:
             states = whole[np.flatnonzero(is_used_p[whole.index_k])]
-            for start in range(0, len(states), _BLOCK_POINTS):
+            for start in range(0, len(states), BLOCK_POINTS):
                 found, alone = _paired(
-                    surface, states[start : start + _BLOCK_POINTS], total_x, 1 if is_own_image else 0.5
+                    surface, states[start : start + BLOCK_POINTS], total_x, 1 if is_own_image else 0.5
                 )
                 pairs, single = [*pairs, *found], [*single, alone]
         return cls.of(pairs, single, vertex, total_x, len(is_forward_p), None if total_x.any() else reversal)

@@ -55,7 +55,7 @@ def node_sum(comm: Communicator, bands: Bands, transform: Transform, levels: lis
         offset_kn, node_kx = nodes.offset_kn[near_k], nodes.node_kx[near_k]
         factor_kn = -offset_kn / (offset_kn**2 + soft**2) * _shell(offset_kn, wider, nodes.width)
         factor_kn *= nodes.orbit_k[near_k, None] / nodes.grid.size
-        items += [(nodes.grid, node_kx[part], factor_kn[part]) for part in batches(len(node_kx))]
+        items += [(nodes.grid, node_kx[part], factor_kn[part]) for part in batches(len(node_kx), comm.size)]
     return comm.accumulate(term, items[comm.rank :: comm.size], (len(transform), 1))
 
 

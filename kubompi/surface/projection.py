@@ -9,18 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from kubompi.arrays import Complex, Real, adjoint
-from kubompi.errors import CalculationError
 from kubompi.parallel.communicator import Communicator
 from kubompi.parallel.tsqr import TallSkinnyQR
 
 _BLOCK_ROWS = 4096
 """Rows of the QR's leaves: with a few dozen columns they fit the cache."""
-_RESIDUAL = 1e-10
-"""Relative to the source. It is cheap on a wedge, and lets different numbers of ranks agree."""
-_ZERO_MODE = 1e-8
-"""A mode of 1 − T below this is a conserved charge. The solution has no part along it."""
-_MOST_STEPS = 400
-"""Forward scattering needs about √(τ_transport/τ) steps for each digit."""
 
 
 class Projection:
@@ -69,22 +62,3 @@ class Projection:
         self.basis_pr, self.image_pr = np.hstack([self.basis_pr, new_pc]), np.hstack([self.image_pr, image_pc])
         lower_cr = adjoint(self.overlaps(self.image_pr, new_pc))
         self.reduced_rr = np.vstack([np.hstack([self.reduced_rr, upper_rc]), lower_cr])
-
-    def repeated(self, source_x1: Complex) -> Complex:
-        """z = T (source + z), where T is the operator. The basis grows by the residual, until that is negligible."""
-        least, driven_x1 = _RESIDUAL * float(self.norms(source_x1)[0]), self.operator(source_x1)
-        solution_x1, residual_x1 = np.zeros_like(source_x1), driven_x1
-        for _ in range(_MOST_STEPS):
-            new_x1, _ = self.orthonormal(residual_x1, least)
-            if not new_x1.shape[1]:
-                return solution_x1
-            self.extend(new_x1)
-            left, value_r, right = np.linalg.svd(np.eye(self.rank) - self.reduced_rr)
-            inverse_rr = adjoint(right) / np.where(value_r > _ZERO_MODE, value_r, np.inf) @ adjoint(left)
-            weight_r1 = self.comm.broadcast(inverse_rr @ self.overlaps(self.basis_pr, driven_x1))
-            solution_x1 = self.basis_pr @ weight_r1
-            residual_x1 = driven_x1 + self.image_pr @ weight_r1 - solution_x1
-        raise CalculationError(
-            f"the ladder on the Fermi surface did not converge in {_MOST_STEPS} steps: the impurities scatter almost "
-            "only forwards, or hardly at all on some band. Shorten their range, or add a weak point impurity"
-        )

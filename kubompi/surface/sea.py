@@ -64,7 +64,7 @@ def ever_finer_seas(
         wider = comm.broadcast(nodes.with_width(wider).width)
         smoothing = math.hypot(thermal_energy, wider / RESOLVED * tail / (2 * np.pi**2))
         near_k = np.flatnonzero(comm.broadcast(np.abs(nodes.offset_kn).min(axis=1) < tail * before))
-        own = [near_k[part] for part in batches(len(near_k))[comm.rank :: comm.size]]
+        own = [near_k[part] for part in batches(len(near_k), comm.size)[comm.rank :: comm.size]]
         wedge_cj = comm.accumulate(partial(term, nodes, (before, smoothing)), own, total_cj.shape).real
         total_cj = total_cj + over_group(wedge_cj, operator, current, group) * 2 * np.pi / surface.model.volume
         finer_kx = replace(nodes, width=tail * smoothing).finer()

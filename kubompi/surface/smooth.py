@@ -6,6 +6,7 @@ V is a sum of Gaussians. For a wide one, the sum over R is its Fourier transform
 cell's volume. A narrow one is summed over the few cells that it reaches. So the result is the limit of a large radius.
 """
 
+import copy
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from kubompi.model.atoms import sites_within
 from kubompi.model.lattice import shortest_basis
 from kubompi.model.smooth import Gaussian, SmoothImpurity
 from kubompi.model.tight_binding import TightBinding
+from kubompi.parallel.communicator import Communicator
 from kubompi.surface.multiplets import Multiplets, joined
 from kubompi.surface.surface import Surface
 from kubompi.surface.vertex import Diagram, Outflow, Pairs, Source, Vertex
@@ -171,6 +173,11 @@ class SmoothVertex(Vertex):
         self._comm, self._group, self._impurities = surface.comm, surface.group, impurities
         self._kept: dict[bytes, Complex] = {}
         self._kept_bytes = 0
+
+    def on(self, comm: Communicator) -> "SmoothVertex":
+        other = copy.copy(self)
+        other._comm, other._kept, other._kept_bytes = comm, {}, 0
+        return other
 
     def apply(self, diagram: Diagram, total_x: Real | None, source: Source) -> Outflow:
         own = list(zip(source.pairs, source.amplitudes, strict=True))

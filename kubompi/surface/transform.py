@@ -5,13 +5,16 @@
 Each is the other's adjoint, and costs 4 N n_Δ n_b² operations. No matrix of channels is formed.
 """
 
+import math
+from functools import cached_property
+
 import numpy as np
 
-from kubompi.arrays import Complex, Real
+from kubompi.arrays import Complex, Integer, Real
 from kubompi.medium.channels import Channels
 from kubompi.surface.multiplets import Multiplets
 from kubompi.zone.series import distinct_rows, find_rows
-from kubompi.zone.symmetry import Group
+from kubompi.zone.symmetry import Group, Operation
 
 _CACHED_NUMBERS = 2**18
 """Of the products ψ f χᵀ that are held at a time: 4 MB."""
@@ -86,7 +89,24 @@ class Transform:
 
     def average(self, value_nc: Complex) -> Complex:
         """Over the group, of one periodic operator, or of the d columns of a vector of them."""
-        series = self._channels.series(value_nc.T)
-        mean = self._group.average_operator(series, (lambda g: g.on_vectors) if value_nc.shape[1] > 1 else None)
-        cell_n = find_rows(mean.cells, -self.deltas)[self._place_n // len(self._orbitals) ** 2]
-        return np.asarray(mean.coefficients[cell_n, :, self._channels.first_n, self._channels.second_n])
+        size, columns = len(self._orbitals), value_nc.shape[1]
+        for cosets in self._images:
+            total_xc = np.zeros((math.prod(self._shape), columns), dtype=complex)
+            for place_n, unitary_ab, rotation_ij in cosets:
+                moved_xc = np.zeros_like(total_xc)
+                moved_xc[place_n] = value_nc @ rotation_ij.T if columns > 1 else value_nc
+                half_xby = (unitary_ab @ moved_xc.reshape(-1, size, size * columns)).reshape(-1, size, columns)
+                total_xc += np.tensordot(half_xby, unitary_ab.conj(), axes=(1, 1)).swapaxes(1, 2).reshape(-1, columns)
+            value_nc = (value_nc + total_xc[self._place_n]) / (1 + len(cosets))
+        return value_nc
+
+    @cached_property
+    def _images(self) -> list[list[tuple[Integer, Complex, Real]]]:
+        """For each operation of the group's chain: where the channels land, its U, and its rotation."""
+        square, touched = len(self._orbitals) ** 2, np.ix_(self._orbitals, self._orbitals)
+
+        def image(operation: Operation) -> tuple[Integer, Complex, Real]:
+            delta_n = find_rows(self.deltas, self._channels.moved_deltas(operation))
+            return delta_n * square + self._place_n % square, operation.orbitals[touched], operation.on_vectors
+
+        return [list(map(image, cosets)) for cosets in self._group.chain] if len(self) else []

@@ -59,7 +59,7 @@ class Source(NamedTuple):
 
 
 class Vertex(ABC):
-    """A source of scattering. Its methods are collective, apart from `in_field` and `shift`."""
+    """A source of scattering. Its methods are collective, apart from `on`, `in_field` and `shift`."""
 
     @abstractmethod
     def apply(self, diagram: Diagram, total_x: Real | None, source: Source) -> Outflow:
@@ -71,6 +71,10 @@ class Vertex(ABC):
 
     def unitary_on(self, surface: Source) -> "Vertex":
         """The vertex whose amplitudes obey the optical theorem on this quadrature of the surface."""
+        return self
+
+    def on(self, comm: Communicator) -> "Vertex":
+        """For sources that other ranks hold."""
         return self
 
     def in_field(self, system: System, phase_n: Complex) -> "Vertex":
@@ -96,6 +100,9 @@ class Vertices(Vertex):
 
     def unitary_on(self, surface: Source) -> "Vertices":
         return Vertices([part.unitary_on(surface) for part in self.parts])
+
+    def on(self, comm: Communicator) -> "Vertices":
+        return Vertices([part.on(comm) for part in self.parts])
 
     def in_field(self, system: System, phase_n: Complex) -> "Vertices":
         return Vertices([part.in_field(system, phase_n) for part in self.parts])
@@ -153,6 +160,9 @@ class ClusterVertex(Vertex):
         """With this i(𝔤 − 𝔤†)."""
         twice_n = self.green_n + self.system.channels.adjoint(self.green_n) - 1j * spectral_n
         return replace(self, green_n=np.asarray(twice_n / 2, dtype=complex))
+
+    def on(self, comm: Communicator) -> "ClusterVertex":
+        return replace(self, comm=comm)
 
     def in_field(self, system: System, phase_n: Complex) -> "ClusterVertex":
         return replace(self, system=system, green_n=phase_n * self.green_n, shift_n=phase_n * self.shift_n)

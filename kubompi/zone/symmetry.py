@@ -79,10 +79,11 @@ class Group:
             on_stack: how the members of a stack turn into each other, such as `lambda g: g.on_vectors` for a
                 velocity. Without it each is averaged alone.
         """
-        return averaged(operator, self._chain, on_stack)
+        return averaged(operator, self.chain, on_stack)
 
     @cached_property
-    def _chain(self) -> list[list[Operation]]:
+    def chain(self) -> list[list[Operation]]:
+        """A mean over the group is one over each of these lists in turn, with the identity."""
         table = multiplication_table(np.array([signed(g.rotation, g.antiunitary) for g in self]))
         if table.min() < 0:  # as after `distinct`
             return [list(self.operations[1:])]

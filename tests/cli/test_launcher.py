@@ -16,6 +16,7 @@ def test_only_crowded_ranks_yield_and_only_one_node_drops_the_network(monkeypatc
     monkeypatch.setattr(os, "environ", {"MPI_LOCALNRANKS": str(local), "PMI_SIZE": str(total)})
     share_cores_politely()
     assert os.environ.keys() & {YIELD, TRANSPORTS} == expected
+    assert (os.environ.get("MPI4PY_RC_THREAD_LEVEL") == "multiple") == (YIELD in expected)
 
 
 def test_every_rank_gives_up_on_a_misspelt_command(capsys):

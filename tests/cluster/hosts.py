@@ -20,8 +20,15 @@ MPIS = {
 }
 PRIVATE = Path("/dev/shm")
 """A folder of which each host has its own."""
-_TOOLS = os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/sbin"])
-_SWITCH = "10.77.0.254"
+RANK_VARIABLES = {"TMPDIR": str(PRIVATE), "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(__file__).parents[2])}
+MPICH_VARIABLES = {
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "MPI4PY_RC_THREAD_LEVEL": "multiple",
+    "UCX_TLS": "self,sm,tcp",
+    "UCX_NET_DEVICES": "eth0",
+}
+TOOLS = os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/sbin"])
+SWITCH = "10.77.0.254"
 _ENTER = ["nsenter", "--net", "--uts", "--ipc", "--mount", "--pid"]
 
 
@@ -65,7 +72,7 @@ class Cluster(contextlib.ExitStack):
     def _build(self):
         self._folder.mkdir(parents=True, exist_ok=True)
         names = self._write(
-            "hosts", "127.0.0.1 localhost", f"{_SWITCH} switch", *(f"{host.address} {host.name}" for host in self.hosts)
+            "hosts", "127.0.0.1 localhost", f"{SWITCH} switch", *(f"{host.address} {host.name}" for host in self.hosts)
         )
         lookup = self._write("nsswitch.conf", "passwd: files", "group: files", "hosts: files")
         common = [
@@ -75,7 +82,7 @@ class Cluster(contextlib.ExitStack):
         ]
         # The switch keeps the machine's process numbers, by which the launcher finds the hosts.
         self._make("switch", own_processes=False)
-        self._on("switch", *common, "ip link add hub up type bridge", f"ip address add {_SWITCH}/24 dev hub")
+        self._on("switch", *common, "ip link add hub up type bridge", f"ip address add {SWITCH}/24 dev hub")
         for host in self.hosts:
             free = [f"{name}: {1024 * host.free_megabytes} kB" for name in ("MemTotal", "MemFree", "MemAvailable")]
             rest = [line for line in Path("/proc/meminfo").read_text().splitlines() if not line.startswith("Mem")]
@@ -115,7 +122,19 @@ class Cluster(contextlib.ExitStack):
 
     def _on(self, name, *lines):
         command = [*_ENTER, "--target", str(self._inits[name]), "sh", "-ec", "\n".join(lines)]
-        subprocess.run(command, env=os.environ | {"PATH": _TOOLS}, check=True, capture_output=True, text=True)
+        subprocess.run(command, env=os.environ | {"PATH": TOOLS}, check=True, capture_output=True, text=True)
+
+    def start(self, name, *command, log="log", **variables):
+        """A process on a host or on the switch, which ends with the cluster."""
+        enter = _ENTER[:-1] if name == "switch" else _ENTER
+        with (self._folder / log).open("w") as file:
+            process = subprocess.Popen(
+                [*enter, "--target", str(self._inits[name]), *map(str, command)],
+                env=os.environ | variables, stdin=subprocess.DEVNULL, stdout=file, stderr=file,
+            )  # fmt: skip
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
 
     def private(self, host):
         """Where this process finds the host's `PRIVATE` folder."""
@@ -132,10 +151,10 @@ class Cluster(contextlib.ExitStack):
     def launch(self, mpi, *arguments):
         """Starts Python with these arguments on every rank. All that it prints goes to `log`."""
         remote, slots = str(self._folder / "remote"), ",".join(f"{host.name}:{host.ranks}" for host in self.hosts)
-        variables = {"TMPDIR": str(PRIVATE), "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(Path(__file__).parents[2])}
+        variables = dict(RANK_VARIABLES)
         if mpi == "mpich":
-            options = ["-launcher", "rsh", "-launcher-exec", remote, "-localhost", _SWITCH, "-hosts", slots]
-            variables |= {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "UCX_TLS": "self,sm,tcp", "UCX_NET_DEVICES": "eth0"}
+            options = ["-launcher", "rsh", "-launcher-exec", remote, "-localhost", SWITCH, "-hosts", slots]
+            variables |= MPICH_VARIABLES
         else:
             settings = {"plm_rsh_agent": remote, "plm_rsh_no_tree_spawn": "1", "routed": "direct", "pml": "ob1"}
             settings |= {"btl": "self,vader,tcp", "mpi_yield_when_idle": "1"}
@@ -145,14 +164,7 @@ class Cluster(contextlib.ExitStack):
             options += [word for name in variables for word in ("-x", name)]
         rank = ["sh", "-c", f'. {PRIVATE}/profile; exec "$@"', "rank", sys.executable, *map(str, arguments)]
         command = [MPIS[mpi], *options, "-n", str(sum(host.ranks for host in self.hosts)), *rank]
-        with (self._folder / "log").open("w") as log:
-            process = subprocess.Popen(
-                [*_ENTER[:-1], "--target", str(self._inits["switch"]), *command],
-                env=os.environ | variables, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-            )  # fmt: skip
-        self.callback(process.wait)
-        self.callback(process.kill)
-        return process
+        return self.start("switch", *command, **variables)
 
     @property
     def log(self):

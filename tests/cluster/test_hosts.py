@@ -9,21 +9,13 @@ import shutil
 import subprocess
 import time
 
-import numpy as np
 import pytest
 from cluster.hosts import MPIS, PRIVATE, Cluster, Host, NotAllowed
-from helpers import solve, square_lattice
+from cluster.small_job import JOB, LISTING, LONGEST, assert_same
+from helpers import solve
 
 from kubompi import read_result
 
-JOB = {
-    "model": square_lattice(),
-    "electrons": 0.6,
-    "impurities": [{"concentration": 0.02, "onsite": 3.0}],
-    "kmesh": [48, 48],
-    "accuracy": 0.03,
-    "localization": {"coherence_lengths": [90, 300]},
-}
 # Body-centred tetragonal: four of its lattice vectors are equally short, and rounding decides between them.
 BONDS = {(0, 0, 1): -0.6, (0, 1, 0): -0.6, (1, 0, 0): -0.6, (1, 1, 1): -0.6, (0, 1, 1): -0.53, (1, 0, 1): -0.53}
 TIED = {
@@ -42,25 +34,8 @@ MIXED = {
     "field": JOB | {"localization": {"coherence_lengths": 90, "magnetic_fields": 8}},
     "surface": TIED | {"kmesh": "fermi_surface", "accuracy": 0.05, "localization": {"coherence_lengths": 1e5}},
 }
-KEYS = ("chemical_potential", "drude", "ladder", "localization.correction", "localization.magnetoconductivity")
-LONGEST = 600
-"""Seconds after which a run that should succeed is taken to hang."""
 DEADLINE = 3
 """Seconds that a run may go on after a fault, until its allocation ends."""
-# The command, which lists each unit that it saves, and is in no hurry to begin the next.
-LISTING = """
-import sys, time
-from kubompi.cli.main import main
-from kubompi.results import checkpoint, lock
-lock.BEAT_SECONDS, keep, listed = 0.2, checkpoint.Checkpoint.keep, sys.argv.pop(1)
-def keep_and_list(store, key, unit):
-    keep(store, key, unit)
-    with open(listed, "a") as file:
-        file.write(key + "\\n")
-    time.sleep(0.1)
-checkpoint.Checkpoint.keep = keep_and_list
-sys.exit(main())
-"""
 BOTH = pytest.mark.parametrize("mpi", MPIS)
 
 
@@ -87,11 +62,6 @@ def cluster_for(tmp_path_factory):
     return make
 
 
-@pytest.fixture(scope="module")
-def alone():
-    return solve(JOB)
-
-
 def status_within(process, seconds):
     with contextlib.suppress(subprocess.TimeoutExpired):
         return process.wait(seconds)
@@ -106,13 +76,6 @@ def start(cluster, mpi, job, folder, program=("-m", "kubompi")):
 def finish(cluster, *arguments, **options):
     assert status_within(start(cluster, *arguments, **options), LONGEST) == 0, cluster.log
     return read_result(arguments[2])
-
-
-def assert_same(found, expected):
-    for key in (key for key in KEYS if key in expected):
-        np.testing.assert_allclose(
-            found[key], expected[key], rtol=0, atol=1e-9 * np.abs(expected[key]).max(), err_msg=key
-        )
 
 
 @pytest.mark.parametrize("mpi", ["mpich", pytest.param("open-mpi", marks=pytest.mark.slow)])

@@ -17,6 +17,14 @@ RUNS = {
         ),
     ),
     "field": (CASES / "conserving_rashba.yaml", "--set", "kmesh=[64,64]"),
+    "angles": (
+        *(CASES / "parallel_film.yaml", "--set", "kmesh=fermi_surface", "--set", "accuracy=0.1"),
+        *("--set", "localization={coherence_lengths: [1250], magnetic_fields: [0.5], field_angles: [80, 90]}"),
+    ),
+    "warm": (
+        *(CASES / "bare_square.yaml", "--set", "kmesh=fermi_surface", "--set", "temperature=1500"),
+        *("--solver", "auto", "--set", "localization={coherence_lengths: [5000]}"),
+    ),
     **{
         name: (
             *(CASES / "bare_square_extended.yaml", "--solver", solver, "--set", f"kmesh={kmesh}"),
@@ -46,6 +54,8 @@ def assert_agree(found, expected):
     pairs += [
         (found["localization"][key], value) for key, value in expected["localization"].items() if key in LOCALIZATION
     ]
+    if "tilted" in expected["localization"]:
+        pairs.append([summary["localization"]["tilted"]["magnetoconductivity"] for summary in (found, expected)])
     for tree, expected_tree in pairs:
         values = dict(leaves(expected_tree))
         assert dict(leaves(tree)) == pytest.approx(values, rel=0, abs=1e-9 * max(map(abs, values.values())))
@@ -61,6 +71,8 @@ def assert_agree(found, expected):
         ("field", 3, 2),
         ("adapted", 3, 2),
         ("surface", 3, None),
+        ("angles", 5, None),
+        ("warm", 4, None),
         ("field", 3, None),
     ],
 )

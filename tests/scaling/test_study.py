@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, launcher
 
 from scaling import collect, study
-from scaling.point import Study, measured_points
+from scaling.point import Study, measured_points, recorded_runs
 
 JOB = CASES / "bare_square.yaml"
 SMALL = ["--set", "kmesh=[20,20]", "--set", "localization=null"]
@@ -45,6 +45,7 @@ def test_ranks_that_share_a_core_are_replayed_and_not_timed(tmp_path, capsys, mo
     one_core = f"taskset -c {min(os.sched_getaffinity(0))} mpirun -n {{ranks}}"
     options = ["--ranks", "1", "2", "--launcher", one_core, "--output", str(tmp_path), *SMALL, *more]
     assert study.main(["strong", str(JOB), *options]) == 0
+    assert study.main(["strong", str(JOB), *options, "--replay"]) == 0
     assert [point.oversubscribed for point in measured_points(tmp_path)] == [False, True]
     capsys.readouterr()
     assert collect.main([str(tmp_path)]) == 0
@@ -53,7 +54,21 @@ def test_ranks_that_share_a_core_are_replayed_and_not_timed(tmp_path, capsys, mo
     assert line[2] == "oversubscribed"
     assert float(line[-1]) < 1e-9
     assert float(replayed[1]) > 0
+    assert float(replayed[4]) < 1e-9
     assert "a projection, not a measurement" in output
+
+
+def test_a_weak_study_may_grow_a_list(tmp_path):
+    sweep = ["--set", "sweep={key: impurities.0.concentration, values: [0.02, 0.03, 0.04, 0.05]}"]
+    options = ["--ranks", "2", "4", "--replay", "--list", "sweep.values", "--output", str(tmp_path), *SMALL, *sweep]
+    assert study.main(["weak", str(JOB), *options]) == 0
+    assert [len(run.summary["mean_free_path"]) for run in recorded_runs(tmp_path)] == [2, 4]
+
+
+def test_a_recorded_run_that_fails_ends_with_its_reason(tmp_path, capsys):
+    in_a_gap = ["--set", "electrons=null", "--set", "chemical_potential=50"]
+    assert study.main(["strong", str(JOB), "--ranks", "3", "--replay", "--output", str(tmp_path), *in_a_gap]) == 1
+    assert "gap" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -63,6 +78,7 @@ def test_ranks_that_share_a_core_are_replayed_and_not_timed(tmp_path, capsys, mo
         (["--launcher", "mpirun -n 4"], "{ranks}"),
         (["--launcher", "mpirun '{ranks}"], "quotation"),
         (["--set", "kmesh=auto"], "mesh to grow"),
+        (["--list", "accuracy"], "names a list"),
         (["--set", "kmes=[4,4]"], "kmesh"),
     ],
 )

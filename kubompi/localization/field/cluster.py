@@ -338,8 +338,7 @@ class Cluster:
                 for n, x in enumerate(middle_si)
             ]
             ball_s *= len(slicing.weight_s) // len(ball_s)
-            probes = zip(self._nearest_plane(self._probe_qi), self._probe_qi, strict=True)
-            symbol_qpnm = np.concatenate([ball_s[plane].symbol(u_i[None]) for plane, u_i in probes])
+            symbol_qpnm = self._at_probes(ball_s)
             error = world.broadcast(self._probe_error(projection, symbol_qpnm, self._probes.exact_qlv))
             # What no finer ball removes is the subspace's error, or the noise of the k-points.
             is_stuck = best is not None and error > best[2] / 2
@@ -352,6 +351,12 @@ class Cluster:
         assert best is not None
         return best
 
+    def _at_probes(self, ball_s: list[Ball]) -> Complex:
+        if not self._is_flat:
+            return ball_s[0].symbol(self._probe_qi)
+        probes = zip(self._nearest_plane(self._probe_qi), self._probe_qi, strict=True)
+        return np.concatenate([ball_s[plane].symbol(u_i[None]) for plane, u_i in probes])
+
     def _band(self, ball_s: list[Ball], nodes: SinhNodes) -> tuple[int, float]:
         """The fewest harmonics that keep the mean of F over rings, and their error. Diffusion itself has two."""
         slicing, distance_q = self._slicing, self._probe_radii
@@ -361,9 +366,10 @@ class Cluster:
         if (len(slicing.weight_s) == 1 and ball.projection.rank <= _SMALL_RANK) or self._radius:
             return ball.sphere.harmonics, 0.0
 
+        disc = Disc(ball, offset_i, slicing.axes_xi, nodes, ball.sphere.harmonics)
+
         def means(band: int) -> Real:
-            disc = Disc(ball, offset_i, slicing.axes_xi, nodes, band)
-            return disc.ring_means(distance_q, 4 * ball.sphere.harmonics, self._mass_l)
+            return disc.narrowed(band).ring_means(distance_q, 4 * ball.sphere.harmonics, self._mass_l)
 
         exact_qlv = means(ball.sphere.harmonics)
         for band in (band for band in (2, 3, 4, 6, 9, 14) if band < ball.sphere.harmonics):

@@ -1,5 +1,7 @@
 """A symbol on one plane of momenta across the field, as angular harmonics: f(u, θ) = Σ_m f_m(u) e^{imθ}."""
 
+import copy
+
 import numpy as np
 
 from kubompi.arrays import Real
@@ -42,6 +44,12 @@ class Disc:
             self._table_mtpnm[:, rings] = np.tensordot(transform_ms, ring_stpnm, axes=1)
         varies_p = [np.abs(self._table_mtpnm[:, :, p]).max() for p in range(len(self._middle_pnm))]
         self._is_constant_p = varies_p <= _ROUNDING * np.abs(self._middle_pnm).max(axis=(1, 2))
+
+    def narrowed(self, band: int) -> "Disc":
+        """With fewer harmonics."""
+        other, kept_m = copy.copy(self), slice(self._band - band, self._band + band + 1)
+        other._band, other._order_m, other._table_mtpnm = band, self._order_m[kept_m], self._table_mtpnm[kept_m]
+        return other
 
     def _radial_weights(self, radii: Real) -> Real:
         """(n_m, n_u, n_t): an odd harmonic is odd in u. Beyond the last node a function stays constant."""

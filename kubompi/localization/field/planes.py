@@ -27,6 +27,7 @@ from kubompi.localization.field.curve import Curve
 from kubompi.localization.field.disc import Disc
 from kubompi.localization.field.geometry import Slicing
 from kubompi.parallel.layout import Layout
+from kubompi.parallel.schedule import in_runs
 from kubompi.zone.interpolation import SinhNodes, gauss_legendre, lagrange_weights, panel_nodes
 
 FEWEST_LEVELS = 28
@@ -38,6 +39,8 @@ _SHELL_ERROR = 0.02
 """The share of a shell in its b⁴ terms, with the fewest levels. They go as 1/y², and the shell lies at y = 5 to 11."""
 _PANEL = 0.6
 """In t, with u ∝ sinh t. Seven nodes then interpolate F to 1e-7, which the subtraction needs in the weakest fields."""
+_PER_DIRECTION, _PANEL_COST = 2.5, 0.25
+"""The time of one direction's products in the levels, over that of one l_φ; and of a panel, over that of the levels."""
 _ANGLES_ABOUT_POLES = 96
 """Poles at 0.8 of a ring's radius, the nearest that a shell comes to them, alias as 0.8^angles."""
 
@@ -138,7 +141,11 @@ class Planes:
             items += [_Item(plane, number) for number in range(len(panels[plane]))]
         shape = (len(field_j), 2, len(self.mass_l), len(self.ball_s[0].projection.direction_vi))
         even_sjwlv, odd_sjwlv = np.zeros((2, len(gap_sl), *shape))
-        for (plane, number, sign), (value,) in zip(items, layout.map(label, compute, items), strict=True):
+        fixed = _PER_DIRECTION * shape[-1]
+        costs = [fixed + is_computed_sjl[x[:2]].sum() if x.sign else _PANEL_COST * (fixed + shape[-2]) for x in items]
+        # The items of one plane share its disc.
+        values = layout.map(label, compute, items, costs=costs, dealer=in_runs)
+        for (plane, number, sign), (value,) in zip(items, values, strict=True):
             if sign:
                 even_sjwlv[plane, number] += value / len(self.signs)
                 odd_sjwlv[plane, number] += value * (sign - np.mean(self.signs)) / 2

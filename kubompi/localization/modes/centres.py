@@ -93,7 +93,7 @@ class _Search:
 
     def run(self) -> _Centres:
         origin = np.zeros(self._diffusion.dimensions)
-        listed = self._basis.comm.on_root(lambda: self._basis.candidates(self._diffusion.periods, self._path))
+        listed = self._agree(self._basis.candidates(self._diffusion.periods, self._path))
         starts = [Candidate(origin, 0.1 / self._path), *listed]
         # All candidates come first, as they place exactly what a flank only points to.
         viewpoints = [viewpoint for start in starts if (viewpoint := self._visit(*start)) is not None]

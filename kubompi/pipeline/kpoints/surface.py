@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class SurfaceSampling(Sampling):
     fineness: float = 1.0
     usual: float = 0.0
     smooth: tuple[Screened, ...] = ()
-    known: dict[str, Real] = field(default_factory=dict, compare=False)
+    known: dict[str, Any] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         return f"Fermi surface at a fineness of {self.fineness:.3g}"
@@ -81,6 +82,10 @@ class SurfaceSampling(Sampling):
         setting = saved(context.comm, context.monitor, medium_label(energy, states), solve, Setting)
         medium = solved[0] if solved else dilute.restored(setting)
         return medium if energy is not None or states is None else with_states(medium, states)
+
+    def apart(self, name: str) -> "SurfaceSampling":
+        """For work whose `known` results are its own."""
+        return replace(self, known=self.known.setdefault(name, {}))
 
     def _dilute(self, context: Context) -> Dilute:
         return Dilute(context.comm, self.crystal, self.smooth, _SHARE * context.job.accuracy)

@@ -63,15 +63,12 @@ def _record_fits(
     line_b = line_b[(field_b.min() <= line_b) & (line_b <= field_b.max())]
     line_b = np.union1d(line_b, field_b)
 
-    def fit() -> tuple[list[FieldLaw], Real]:
-        pairs = zip(value_lb * degeneracy, lengths, strict=True)
-        laws = [
-            fit_field_law(d, field_b[used], value_b[used], length, degeneracy == 1, context.job.accuracy)
-            for value_b, length in pairs
-        ]
-        return laws, np.array([law(line_b) for law in laws])
+    def fit(number: int) -> tuple[FieldLaw, Real]:
+        value_b = degeneracy * value_lb[number, used]
+        law = fit_field_law(d, field_b[used], value_b, lengths[number], degeneracy == 1, context.job.accuracy)
+        return law, law(line_b)
 
-    laws, line_lb = context.comm.on_root(fit)
+    laws, lines = zip(*context.comm.share(fit, range(len(lengths))), strict=True)
     blank_l = np.array([1.0 if law.has_meaning else np.nan for law in laws])
     result.add("localization.field_fit.law", NAMES[d])
     for number, (name, unit) in enumerate([("alpha", ""), ("coherence_length", "Å"), ("spin_orbit_length", "Å")]):
@@ -90,7 +87,7 @@ def _record_fits(
             "may miss the bend of the curve, or the modes may relax before l_φ: see the table of modes"
         )
     result.add("localization.field_fit.fitted_up_to", float(np.abs(field_b[used]).max() / PAIR_FIELD), "T")
-    line_lb = blank_l[:, None] * line_lb * context.siemens / degeneracy
+    line_lb = blank_l[:, None] * np.array(lines) * context.siemens / degeneracy
     result.add("localization.field_fit.curve", line_lb[:, np.searchsorted(line_b, field_b)], context.unit, detail=True)
     result.add("localization.field_fit.line_fields", line_b / PAIR_FIELD, "T", detail=True)
     result.add("localization.field_fit.line", line_lb, context.unit, detail=True)

@@ -1,6 +1,5 @@
 """The localization correction at one energy, or between two, in computed units."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,7 +17,7 @@ from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.sampling import Sampling
 from kubompi.pipeline.quantities.dephasing import require_diffusive
 from kubompi.pipeline.quantities.fermi_level import Level
-from kubompi.pipeline.quantities.field_curves import field_curve
+from kubompi.pipeline.quantities.field_curves import field_curves
 from kubompi.pipeline.quantities.zero_field import ZeroField
 from kubompi.pipeline.solvers import Engine, build_cooperon, cooperon_engine, wants_constant
 
@@ -90,11 +89,7 @@ def interfere(
         found = replace(found, correction=correction, modes=modes, own_lifetimes=own_lifetimes, unexplained=missing)
         if len(fields):
             zero = ZeroField(context, level, engine, centre_cx, modes, lengths)
-            curves = {}
-            for number, direction in enumerate(dict.fromkeys(request.directions)):
-                with monitor.scope(f"direction {number}") if number else nullcontext():
-                    curves[direction] = field_curve(zero, sampling, fields, np.array(direction))
-            value_albij, error_albij = np.swapaxes([curves[direction] for direction in request.directions], 0, 1)
+            value_albij, error_albij = field_curves(zero, sampling, fields, request.directions)
             found = replace(found, in_field_albij=value_albij, field_error_albij=error_albij)
         return found
 

@@ -16,6 +16,7 @@ from kubompi.localization.field.periodic import Coupling
 from kubompi.localization.integral.difference import OWN_POINTS_NOISE, Change, change_of_correction
 from kubompi.localization.integral.weak_fields import STRONGEST, changes_of_correction, field_nodes, stays_near
 from kubompi.localization.modes.centres import find_centres
+from kubompi.medium.start import Start
 from kubompi.medium.system import System
 from kubompi.parallel.layout import Layout
 from kubompi.pipeline.kpoints.sampling import MeshSampling, Sampling
@@ -216,7 +217,7 @@ class PeriodicField:
             else MeshSampling(system)
         )
         with context.monitor.stage("medium"):
-            medium = sampling.medium(context, energy=medium.energy, start=medium)
+            medium = sampling.medium(context, energy=medium.energy, start=Start(medium.energy, medium.self_energy_n))
         if context.comm.broadcast(medium.is_gapped):
             raise CalculationError(
                 f"{context.job.source}: localization.magnetic_fields: at {field:g} T the field moves every band away "

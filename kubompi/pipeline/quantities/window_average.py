@@ -1,17 +1,24 @@
 """The crossed diagrams averaged over a Fermi window. Each energy costs a whole integral over q, so there are few."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kubompi.arrays import Real
 from kubompi.medium.green import Medium
+from kubompi.parallel.communicator import Communicator
+from kubompi.parallel.layout import Workload, in_groups
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.sampling import Sampling
+from kubompi.pipeline.kpoints.surface import SurfaceSampling
 from kubompi.pipeline.quantities.fermi_level import Level
 from kubompi.pipeline.quantities.interference import Interference, interfere
 from kubompi.pipeline.quantities.thermal import Metal
 from kubompi.response.energy.window_rule import WindowRule, choose_rule
+
+_ENERGY = Workload(1, shared_seconds=1.0, repeated_seconds=0.1)
+"""In the time of one energy on the Fermi surface. The search for its points and its basis does not divide."""
 
 
 def averaged_interference(
@@ -23,14 +30,34 @@ def averaged_interference(
         return interfere(context, sampling, level, lengths, fields)
     rule = context.comm.on_root(lambda: choose_rule(metal.spectrum, window, 0.5 * context.tolerance))
 
-    def medium_at(energy: float) -> Medium:
-        with context.monitor.stage("medium"):
-            return sampling.medium(context, energy=energy, start=metal.spectrum.start(energy))
+    count, is_surface = len(rule.energy_n), isinstance(sampling, SurfaceSampling)
 
-    def at_node(energy: float) -> Interference | None:
+    def at_node(group: Communicator, number: int) -> Interference | None:
+        with context.monitor.scope(name := f"node {number} of {count}"):
+            own = sampling.apart(name) if isinstance(sampling, SurfaceSampling) else sampling
+            node = _Node(replace(context, comm=group), own, metal, has_level=count == 1 or not is_surface)
+            return node.interference(float(rule.energy_n[number]), photon_energy, lengths, fields)
+
+    # Over the zone, the groups share the q of each energy.
+    most_groups = None if is_surface else 1
+    shares = context.comm.on_root(lambda: _ENERGY.shares(context.comm.size, [1.0] * count, most_groups=most_groups))
+    return _combined(rule, in_groups(context.comm, shares, at_node))
+
+
+class _Node(NamedTuple):
+    """One energy of the window. `has_level` says whether these ranks can use the metal's own."""
+
+    context: Context
+    sampling: Sampling
+    metal: Metal
+    has_level: bool
+
+    def interference(self, energy: float, photon_energy: float, lengths: Real, fields: Real) -> Interference | None:
         """None in a gap. γ and l are those midway between the two energies, or of the lower if a gap lies there."""
-        middle = level.medium if energy == level.medium.energy else medium_at(energy)
-        pair = (medium_at(energy + photon_energy / 2), medium_at(energy - photon_energy / 2)) if photon_energy else None
+        context, sampling, level = self.context, self.sampling, self.metal.level
+        middle = level.medium if self.has_level and energy == level.medium.energy else self._medium(energy)
+        ends = energy + photon_energy / 2, energy - photon_energy / 2
+        pair = (self._medium(ends[0]), self._medium(ends[1])) if photon_energy else None
         if context.comm.broadcast(any(medium.is_gapped for medium in pair or [middle])):
             return None
         if pair and context.comm.broadcast(middle.is_gapped):
@@ -38,16 +65,13 @@ def averaged_interference(
         with context.monitor.stage("ladder"):
             own = level if middle is level.medium else Level(middle, sampling.bubble(context, middle))
         assert context.job.localization is not None
-        at_equal_time = own.diffusion.coherence_lengths(level.diffusion.dephasing_times(lengths))
-        return interfere(
-            context, sampling, own, at_equal_time if context.job.localization.dephasing_times else lengths, fields, pair
-        )
+        if context.job.localization.dephasing_times:
+            lengths = own.diffusion.coherence_lengths(level.diffusion.dephasing_times(lengths))
+        return interfere(context, sampling, own, lengths, fields, pair)
 
-    parts = []
-    for number, energy in enumerate(rule.energy_n.tolist()):
-        with context.monitor.scope(f"node {number} of {len(rule.energy_n)}"):
-            parts.append(at_node(energy))
-    return _combined(rule, parts)
+    def _medium(self, energy: float) -> Medium:
+        with self.context.monitor.stage("medium"):
+            return self.sampling.medium(self.context, energy=energy, start=self.metal.spectrum.start(energy))
 
 
 def _combined(rule: WindowRule, parts: list[Interference | None]) -> Interference:

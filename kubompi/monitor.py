@@ -125,6 +125,15 @@ class Monitor:
         finally:
             self._scopes.pop()
 
+    @contextmanager
+    def unsaved(self) -> Iterator[None]:
+        """For units of work that are too many and too quick for a file each."""
+        store, self.store = self.store, Store()
+        try:
+            yield
+        finally:
+            self.store = store
+
     def key(self, label: str) -> str:
         """The name under which a unit of work is stored."""
         return "/".join([*self._scopes, label])

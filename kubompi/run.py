@@ -21,6 +21,7 @@ from kubompi.pipeline.kpoints.route import choose_route, require_route
 from kubompi.pipeline.kpoints.sampling import MeshSampling
 from kubompi.pipeline.provenance import record_provenance
 from kubompi.pipeline.quantities.fermi_level import GapError, Level
+from kubompi.pipeline.quantities.field import record_field_fits
 from kubompi.pipeline.quantities.heat import check_seebeck
 from kubompi.pipeline.quantities.resistivity import record_resistivity
 from kubompi.pipeline.quantities.responses.insulator import insulator
@@ -75,6 +76,7 @@ def _solve(context: Context, crystal: System) -> tuple[Findings, Level]:
             plan_solver(job, system, context.comm.size, context.spare_bytes)
         metal = solve_metal(context, sampling)
         result, level = calculate(context, sampling, metal), metal.level
+    record_field_fits(context, result, level)
     with context.monitor.stage("budget"):
         record_budget(context, result, level, sampling)
     return result, level

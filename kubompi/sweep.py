@@ -55,6 +55,10 @@ def run_task(task: Job | Sweep, comm: Communicator, monitor: Monitor) -> Result:
 def run_sweep(sweep: Sweep, comm: Communicator, monitor: Monitor) -> Result:
     """A point that has no answer, such as a filling in a gap, is left empty. `sweep.failures` then holds the cause."""
     outcomes = _Points(sweep, comm, monitor).outcomes()
+    return comm.on_root(lambda: _stacked(sweep, outcomes))
+
+
+def _stacked(sweep: Sweep, outcomes: list[_Outcome]) -> Result:
     failures = {number: outcome for number, outcome in enumerate(outcomes) if isinstance(outcome, KubompiError)}
     if len(failures) == len(outcomes):
         raise failures[0]
@@ -74,7 +78,7 @@ class _Points:
         self._told: set[str] = set()
 
     def outcomes(self) -> list[_Outcome]:
-        """Each result, or the reason that there is none. Only the points that the store lacks are dealt."""
+        """On the first rank, each result or the reason that there is none. Only what the store lacks is dealt."""
         comm, monitor = self._comm, self._monitor
         missing = comm.on_root(
             lambda: [n for n, name in enumerate(self._names) if monitor.store.recall(monitor.key(name)) is None]
@@ -82,13 +86,14 @@ class _Points:
         shares = comm.on_root(lambda: _shares([self._sweep.jobs[number] for number in missing], comm.size))
         with own_share(comm, shares) as (group, places):
             own = dict(self._run(group, [missing[place] for place in places]))
-            found = {n: point for part in comm.gather_all(own if group.is_root else {}) for n, point in part.items()}
-        _raise_if_ended(found)
+            found = {n: point for part in comm.gather(own if group.is_root else {}) for n, point in part.items()}
+        comm.on_root(lambda: _raise_if_ended(found))
         # What a group refused, for want of memory say, may suit all ranks together.
         refused = [number for number, point in found.items() if isinstance(point, InputError) and len(shares) > 1]
-        found.update(self._run(comm, [n for n in range(len(self._names)) if n not in found or n in refused]))
-        _raise_if_ended(found)
-        outcomes = [found[number] for number in range(len(self._names))]
+        left = comm.broadcast([n for n in range(len(self._names)) if n not in found or n in refused])
+        found.update(self._run(comm, left))
+        _raise_if_ended({number: found[number] for number in left if number in found})
+        outcomes = [found[number] for number in range(len(self._names))] if comm.is_root else []
         for number, outcome in enumerate(outcomes):
             self._tell(number, outcome)
         return outcomes

@@ -1,26 +1,30 @@
 """Stands in for MPI, so that hundreds of ranks can share a few cores.
 
 A rank of MPI polls while it waits, and a crowd of them leaves no time for those that work. Here each rank is a
-process that sends its calls to one hub, and sleeps until the answer. The hub wakes as many as there are cores.
+process that sends its calls to one hub, and sleeps until the answer. The hub wakes only a few at a time.
 """
 
+import heapq
 import pickle
-from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
+from selectors import EVENT_READ, DefaultSelector
 from typing import Any, NamedTuple
+
+Name = tuple[str, int]
+"""A communicator, or a pair of its ranks; and the number of a call on it."""
 
 
 class Call(NamedTuple):
     """One rank's part in a call.
 
     Attributes:
-        name: the same for all that take part, and for no other call.
         kind: `sum` and `list` join the values of all. One rank may `give` a value, which the others `take`.
         place: this rank's number among those `ranks`.
     """
 
-    name: tuple[str, int]
+    name: Name
     kind: str
     ranks: int
     place: int
@@ -29,53 +33,59 @@ class Call(NamedTuple):
 
 @dataclass
 class _Open:
-    """A call that not all of its ranks have made."""
+    """A call that not all of its ranks have had the answer to."""
 
+    ranks: int
     values: dict[int, Any] = field(default_factory=dict)
-    waiting: list[Connection] = field(default_factory=list)
+    waiting: list[int] = field(default_factory=list)
     answer: bytes | None = None
-    arrived: int = 0
+    is_gift: bool = False
+    served: int = 0
 
 
 class Hub:
+    """It wakes the lowest rank first. That one mostly gives, so the others get its next gifts with an answer."""
+
     def __init__(self, lines: list[Connection], cores: int) -> None:
-        self._cores, self._open = cores, dict[tuple[str, int], _Open]()
-        self._ready = deque((line, pickle.dumps(None)) for line in lines)
+        self._lines, self._cores, self._open = lines, cores, dict[Name, _Open]()
+        self._ready: list[tuple[int, Name | None]] = [(rank, None) for rank in range(len(lines))]
 
     def serve(self) -> bool:
         """Until every rank has hung up. False if some were left waiting."""
-        awake: list[Any] = []
-        while awake or self._ready:
-            while self._ready and len(awake) < self._cores:
-                line, answer = self._ready.popleft()
-                line.send_bytes(answer)
-                awake.append(line)
-            for line in wait(awake):  # type: ignore[assignment]
-                awake.remove(line)
-                try:
-                    self._enter(line, line.recv())
-                except EOFError:
-                    line.close()
+        awake = DefaultSelector()
+        while awake.get_map() or self._ready:
+            while self._ready and len(awake.get_map()) < self._cores:
+                rank, name = heapq.heappop(self._ready)
+                self._lines[rank].send(self._answers(name))
+                awake.register(self._lines[rank], EVENT_READ, rank)
+            for key, _ in awake.select():
+                awake.unregister(line := self._lines[key.data])
+                with suppress(EOFError):
+                    self._enter(key.data, line.recv())
         return not self._open
 
-    def _enter(self, line: Connection, call: Call) -> None:
-        state = self._open.setdefault(call.name, _Open())
-        state.arrived += 1
-        is_last = state.arrived == call.ranks
-        if call.kind == "sum":
+    def _enter(self, rank: int, call: Call) -> None:
+        state = self._open.setdefault(call.name, _Open(call.ranks))
+        state.waiting.append(rank)
+        if call.kind == "give":
+            state.answer, state.is_gift = pickle.dumps(call.value), True
+        elif call.kind == "sum":
             state.values[0] = state.values[0] + call.value if state.values else call.value
-            state.answer = pickle.dumps(state.values[0]) if is_last else None
         elif call.kind == "list":
             state.values[call.place] = call.value
-            state.answer = pickle.dumps([state.values[n] for n in range(call.ranks)]) if is_last else None
-        elif call.kind == "give":
-            state.answer = pickle.dumps(call.value)
-        if state.answer is None:
-            state.waiting.append(line)
-            return
-        # This rank goes on first, while its data are in the cache.
-        self._ready.appendleft((line, state.answer))
-        self._ready.extend((other, state.answer) for other in state.waiting)
-        state.waiting = []
-        if is_last:
-            del self._open[call.name]
+        if call.kind in ("sum", "list") and len(state.waiting) == call.ranks:
+            joined = [value for _, value in sorted(state.values.items())]
+            state.answer = pickle.dumps(joined[0] if call.kind == "sum" else joined)
+        while state.answer is not None and state.waiting:
+            heapq.heappush(self._ready, (state.waiting.pop(), call.name))
+
+    def _answers(self, name: Name | None) -> dict[Name, bytes | None]:
+        """That of one call, and the gifts that follow it."""
+        answers: dict[Name, bytes | None] = {}
+        while name in self._open and (self._open[name].is_gift or not answers):
+            state = self._open[name]
+            answers[name], state.served = state.answer, state.served + 1
+            if state.served == state.ranks:
+                del self._open[name]
+            name = name[0], name[1] + 1
+        return answers

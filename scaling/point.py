@@ -11,6 +11,7 @@ from typing import Any
 
 from scaling.machine import hardware
 from scaling.runs import (
+    MPIRUN,
     SHARED_CORES,
     MeasurementError,
     Run,
@@ -91,12 +92,13 @@ def measure(folder: Path, ranks: int) -> Point:
     return point
 
 
-def record(folder: Path, ranks: int) -> None:
+def record(folder: Path, ranks: int, reuse: bool = False) -> None:
     """The traces of a point, and last of all its summary."""
     study, traces = Study.load(folder), traces_of(folder, ranks)
+    variables = {"SCALING_REUSE": str(folder / "units")} if reuse else {}
     shutil.rmtree(traces, ignore_errors=True)
     with tempfile.TemporaryDirectory(dir=folder) as output:
-        run = run_kubompi(Path(study.job), study.overrides_on(ranks), ranks, Path(output), traces=traces)
+        run = run_kubompi(Path(study.job), study.overrides_on(ranks), ranks, Path(output), MPIRUN, traces, **variables)
     (traces / "run.json").write_text(json.dumps(asdict(run), indent=1))
     print(f"{ranks} ranks: recorded in {run.seconds:.1f} s", flush=True)
 

@@ -1,4 +1,4 @@
-"""Holds what `kubompi check` predicts to what short jobs then take: memory within 30%, time within a factor of two.
+"""Holds what `kubompi check` predicts to what short jobs then take: memory within 20%, time within a factor of two.
 
 python -m scaling.predictions [--ranks N] [NAME]...
 """
@@ -10,7 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from scaling.runs import ROOT, run_kubompi, timed
+from scaling.machine import cores
+from scaling.runs import ROOT, SHARED_CORES, python_on, timed
 
 JOBS = {
     "fcc_projective": ("jobs/fcc_pb.yaml", []),
@@ -20,8 +21,15 @@ JOBS = {
     "monolayer": ("jobs/monolayer_pb_onsite.yaml", []),
     "extended": ("tests/cases/conserving_square_extended.yaml", []),
     "spin_orbit_field": ("tests/cases/conserving_monolayer_pb_soc.yaml", []),
+    "surface_field": ("jobs/pb_superlattice.yaml", []),
+    "surface_layer": ("jobs/monolayer_pb_si.yaml", []),
     "optical": ("tests/cases/optical_rashba.yaml", []),
 }
+_PRINT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _SECONDS = {"s": 1, "min": 60, "h": 3600}
 
 
@@ -38,6 +46,15 @@ def processor_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
+def taken(job: Path, overrides: list[str], ranks: int) -> tuple[float, float]:
+    """Seconds, and the bytes of the largest rank. The summary's figure is from before the first rank draws."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*python_on(ranks), "-m", "kubompi", str(job), "--output", folder]
+        settings = [f"--set={override}" for override in overrides]
+        seconds, kilobytes = timed([sys.executable, "-c", _PRINT_PEAK, *command, *settings], None, **SHARED_CORES)
+    return seconds, 1024 * float(kilobytes)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(JOBS)}")
@@ -52,13 +69,12 @@ def main() -> int:
         before = processor_seconds()
         seconds, size = predicted(ROOT / job, overrides, options.ranks)
         between = processor_seconds()
-        with tempfile.TemporaryDirectory() as folder:
-            run = run_kubompi(ROOT / job, overrides, options.ranks, Path(folder))
-        taken = (processor_seconds() - between) / options.ranks if options.busy else run.seconds
-        is_miss = not (0.5 <= seconds / taken <= 2 and abs(size / run.rank_bytes - 1) <= 0.3)
+        wall, peak = taken(ROOT / job, overrides, options.ranks)
+        wall = (processor_seconds() - between) / options.ranks if options.busy else wall
+        is_miss = not (0.5 <= seconds / wall <= 2 or options.ranks > cores()) or abs(size / peak - 1) > 0.2
         misses += is_miss
-        times = f"{between - before:10.1f}{seconds:15.1f}{taken:11.1f}"
-        print(f"{name:<18}{times}{size / 1e6:16.0f}{run.rank_bytes / 1e6:12.0f}{'  missed' * is_miss}", flush=True)
+        times = f"{between - before:10.1f}{seconds:15.1f}{wall:11.1f}"
+        print(f"{name:<18}{times}{size / 1e6:16.0f}{peak / 1e6:12.0f}{'  missed' * is_miss}", flush=True)
     return int(misses > 0)
 
 

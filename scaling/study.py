@@ -66,6 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the job")
     parser.add_argument("--launcher", help=f"default: '{MPIRUN}', or '{SRUN}' with --slurm")
     parser.add_argument("--list", metavar="KEY", help="for a weak study: the list that grows, in place of the mesh")
+    parser.add_argument("--reuse", action="store_true", help="with --replay: time what one rank does alone only once")
     way = parser.add_mutually_exclusive_group()
     way.add_argument("--replay", action="store_true", help="record each point on this machine, for a projection")
     way.add_argument("--slurm", action="store_true", help="write batch scripts instead of running")
@@ -78,6 +79,8 @@ def main(arguments: list[str] | None = None) -> int:
     folder = (options.output or Path(f"{options.job.stem}-{options.kind}.out")).resolve()
     in_batch = options.slurm or bool(options.sbatch)
     try:
+        if options.reuse and (options.kind == "weak" or not options.replay):
+            raise MeasurementError("--reuse is for a strong study with --replay")
         launcher = options.launcher or (SRUN if in_batch else MPIRUN)
         study = plan_study(options.kind, options.job, options.set, options.ranks, launcher, options.list)
         _open_folder(study, folder)
@@ -89,7 +92,7 @@ def main(arguments: list[str] | None = None) -> int:
             print(f"Submit with: {shlex.quote(str(write_batch_scripts(study, folder, options.sbatch)))}")
         else:
             for ranks in study.ranks:
-                (record if options.replay else measure)(folder, ranks)
+                record(folder, ranks, options.reuse) if options.replay else measure(folder, ranks)
     except MeasurementError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from kubompi.bse.cost import GEMM_FLOPS, green_seconds, solver_cost
-from kubompi.cli.rehearsal import DEADLINE, Impatient, Rehearsal, Sampling, rehearse
+from kubompi.cli.rehearsal import DEADLINE, Impatient, Rehearsal, Sampling, rehearse, rehearse_cooperon
 from kubompi.errors import InputError, Interrupted
 from kubompi.job.plan import Job
 from kubompi.localization.diffusion import Diffusion
@@ -46,7 +46,12 @@ _SEA_DIVISIONS = {2: 54, 3: 30}
 _SURVEY_POINTS = {2: 10_000, 3: 50_000}
 _QUICK_SURVEY = 0.2
 """Counted seconds. Building the points makes the real time of a survey ten times that."""
-_DRAWING_BYTES = 20e6
+_DRAWING_BYTES = 35e6
+"""What the first rank adds at the end, when the large arrays have been freed."""
+_REPEATED = 0.25
+"""Of the time on the Fermi surface with one direction of the field: what ranks do not divide."""
+_TILTED = 1.2
+"""The time of a further direction of the field, which has less symmetry, over that of the first with its basis."""
 _ROUGH = 0.15
 """The error of a survey's mean free path."""
 _SHARED_OF_FIXED = 0.5
@@ -99,11 +104,13 @@ def forecast(job: Job, ranks: int, alone: Communicator, monitor: Monitor, second
         found = Forecast(
             f"{mesh} mesh, in a gap", mesh.count, 0.0, len(crystal.channels), None, peak_memory(), counted, False
         )
-    return replace(found, seconds=serial_seconds + found.seconds, rank_bytes=found.rank_bytes + _DRAWING_BYTES)
+    return replace(
+        found, seconds=serial_seconds + found.seconds, rank_bytes=max(found.rank_bytes, peak_memory() + _DRAWING_BYTES)
+    )
 
 
 def _on_surface(context: Context, crystal: System, route: Route, ranks: int, is_late: Callable[[], bool]) -> Forecast:
-    """Drude and ladder are run at one energy for as long as there is time. The rest is counted."""
+    """It is run at one energy for as long as there is time, and the rest is counted. The cooperon runs on two sets."""
     job, began = context.job, time.process_time()
     _check_lengths(job, route.diffusion, context.monitor)
     context.monitor.progress("a rehearsal on the Fermi surface", 1)
@@ -120,16 +127,26 @@ def _on_surface(context: Context, crystal: System, route: Route, ranks: int, is_
         is_timed = False
     medium = history.trials[-1].level.medium if history.trials else route.medium
     seconds = (time.process_time() - began) * (1 if is_timed else 3) * (_WINDOW_ENERGIES if job.temperature else 1)
-    counted = surface_cost(job, medium)
-    sampling, points = "the Fermi surface", medium.system.kpoints.count
-    rank_bytes, seconds = (
-        peak_memory() + counted.bytes / ranks + counted.table_bytes,
-        (seconds + counted.seconds) / ranks,
+    counted, path = surface_cost(job, medium), route.diffusion.mean_free_path
+    more_seconds, rank_bytes = counted.seconds, peak_memory() + counted.bytes / ranks + counted.table_bytes
+    repeated = _REPEATED * seconds
+    if job.localization is not None:
+        found = None
+        if is_timed:
+            last = history.trials[-1]
+            found = rehearse_cooperon(replace(context, job=cold), last.sampling, last.level, is_late)
+        is_timed = found is not None
+        more_seconds, rank_bytes = (
+            (2 * found, peak_memory()) if found else (more_seconds, max(rank_bytes, peak_memory()))
+        )
+        repeated += _REPEATED * more_seconds
+        more_seconds *= 1 + _TILTED * (len(set(job.localization.directions)) - 1)
+    points, channels, seconds = (
+        medium.system.kpoints.count,
+        len(crystal.channels),
+        (seconds + more_seconds) / ranks + repeated * (1 - 1 / ranks),
     )
-    is_timed &= job.localization is None
-    return Forecast(
-        sampling, points, route.diffusion.mean_free_path, len(crystal.channels), None, rank_bytes, seconds, is_timed
-    )
+    return Forecast("the Fermi surface", points, path, channels, None, rank_bytes, seconds, is_timed)
 
 
 def _by_counts(context: Context, crystal: System, ranks: int) -> Forecast | None:

@@ -23,6 +23,10 @@ from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.adapted import AdaptedSampling
 from kubompi.pipeline.kpoints.auto import Survey
 from kubompi.pipeline.kpoints.sampling import MeshSampling
+from kubompi.pipeline.kpoints.sampling import Sampling as AnySampling
+from kubompi.pipeline.quantities.dephasing import listed_lengths
+from kubompi.pipeline.quantities.fermi_level import Level
+from kubompi.pipeline.quantities.interference import interfere
 from kubompi.pipeline.quantities.thermal import solve_metal
 from kubompi.zone.mesh import Mesh
 
@@ -145,6 +149,23 @@ def _timed(context: Context, sampling: Sampling, share: float, is_late: Callable
     except KubompiError:
         return None
     return Rehearsal(context.job, metal.level.medium.system, share, time.process_time() - began, peak_memory() - held)
+
+
+def rehearse_cooperon(
+    context: Context, sampling: AnySampling, level: Level, is_late: Callable[[], bool]
+) -> float | None:
+    """The processor seconds of the job's own cooperon, with one direction of the field. None if time runs out."""
+    request, began, path = context.job.localization, time.process_time(), level.diffusion.mean_free_path
+    assert request is not None
+    job = replace(context.job, localization=replace(request, field_angles=()))
+    lengths = np.maximum(listed_lengths(request, level.diffusion), 3 * path)
+    fields = np.array(request.magnetic_fields or (request.measurement.fields if request.measurement else ()))
+    try:
+        lengths = lengths if len(lengths) else np.array([_TYPICAL_COHERENCE * path])
+        interfere(replace(context, job=job, monitor=Impatient(is_late)), sampling, level, lengths, fields)
+    except KubompiError:
+        return None
+    return time.process_time() - began
 
 
 class Impatient(Monitor):

@@ -1,7 +1,10 @@
 """One job for each value of a key."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from kubompi.job import limits
 from kubompi.job.plan import Job, Sweep
@@ -26,12 +29,20 @@ def build_sweep(data: Mapping[str, Any], origin: Origin, build: Callable[[Any, O
         values = _range(given, key, point, origin)
     else:
         values = read_at(list_of(lambda value: value, "[0.01, 0.02]", limits.SWEEP_POINTS), given, "sweep", "values")
-    jobs, canonical = [], []
+    jobs, canonical = list[Job](), []
     for value in values:
-        jobs.append(build(point(value), origin.replacing(key, f"at the sweep value {shown(value)}")))
+        job = build(point(value), origin.replacing(key, f"at the sweep value {shown(value)}"))
+        jobs.append(_sharing_potentials(job, jobs[0]) if jobs else job)
         canonical.append(_canonical(jobs[-1].resolved, key, value))
     resolved = jobs[0].resolved | {"sweep": {"key": dotted(key), "values": canonical}}
     return Sweep(dotted(key), tuple(canonical), tuple(jobs), resolved)
+
+
+def _sharing_potentials(job: Job, first: Job) -> Job:
+    """Every rank gets every job, and a sweep of the concentration need hold the potentials only once."""
+    if job.disorder and first.disorder and np.array_equal(job.disorder.potentials, first.disorder.potentials):
+        return replace(job, disorder=replace(job.disorder, potentials=first.disorder.potentials))
+    return job
 
 
 def _key_and_values(section: Any) -> tuple[Key, Any]:

@@ -99,6 +99,23 @@ class Communicator:
         self.traffic.record(sum(len(part) for parts in gathered for part in parts))
         return [value if rank == self.rank else _put_together(parts) for rank, parts in enumerate(gathered)]
 
+    def gather(self, value: T) -> list[T]:
+        """As `gather_all`, but only the first rank gets the list. The others get an empty one."""
+        if not self.is_root:
+            parts = _taken_apart(value)
+            self.mpi.send(list(map(len, parts)), 0)
+            for part in _slices(parts):
+                self.mpi.Send(part, 0)
+            return []
+        values = [value]
+        for source in range(1, self.size):
+            parts = [np.empty(size, dtype=np.uint8) for size in self.mpi.recv(source=source)]
+            for part in _slices(parts):
+                self.mpi.Recv(part, source)
+            self.traffic.record(sum(map(len, parts)))
+            values.append(_put_together(parts))
+        return values
+
     def _rest_from(self, root: int, envelope: list[bytearray] | list[int], own: list[Any]) -> list[Any]:
         """The parts of the root's value. Those that its envelope only announces go straight into their arrays."""
         if not isinstance(envelope[0], int):

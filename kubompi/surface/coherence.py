@@ -45,7 +45,10 @@ class _Shell:
     is_own_kn: Real
     level_kn: Real
     state_kan: Complex
-    at: AtBlock
+
+    def sums(self) -> AtBlock:
+        """Sums each series once at these points. It is not kept, as it would double the memory."""
+        return cache(lambda series: series.at(self.reduced_kx))
 
     @property
     def spectral_kab(self) -> Complex:
@@ -84,7 +87,7 @@ def coherent_term(medium: SurfaceMedium, operator: Operator) -> Real:
     shells = cache(lambda count: _shells(medium, is_wedge=count == len(surface.group)))
 
     def spectra(of: Group) -> Iterator[tuple[AtBlock, Complex]]:
-        return ((shell.at, shell.spectral_kab) for shell in shells(len(of)))
+        return ((shell.sums(), shell.spectral_kab) for shell in shells(len(of)))
 
     ladder, dressings, own = _Ladder(medium, shells(len(group))), [], None
     if len(channels):
@@ -95,7 +98,7 @@ def coherent_term(medium: SurfaceMedium, operator: Operator) -> Real:
 
     def responses(one: _Poles) -> Complex:
         """The bubble, then each ladder."""
-        at, reduced_kx = one.shell.at, one.shell.reduced_kx
+        at, reduced_kx = one.shell.sums(), one.shell.reduced_kx
         left_ckab, current_kjab = np.ascontiguousarray(operator.values(at).swapaxes(0, 1)), current.values(at)
         parts = [traces(left_ckab, one.density(current_kjab))]
         if own is not None:
@@ -151,7 +154,7 @@ class _Ladder:
         vertex = self.medium.system.channels.series(vertex_jn)
 
         def density(one: _Poles) -> tuple[_Shell, Complex]:
-            vertex_kjab = vertex.at(one.shell.reduced_kx) + (0 if plus is None else plus.values(one.shell.at))
+            vertex_kjab = vertex.at(one.shell.reduced_kx) + (0 if plus is None else plus.values(one.shell.sums()))
             return one.shell, one.density(vertex_kjab).swapaxes(0, 1)
 
         return self._gathered(self._comm.in_threads(density, self.poles), len(vertex_jn))
@@ -175,8 +178,7 @@ def _shells(medium: SurfaceMedium, is_wedge: bool) -> list[_Shell]:
         reduced_kx, source_k = reduced_px[point_k], points.source_p[point_k]
         above_kn, bands_k = band_n - points.band_c[source_k, None], points.bands_c[source_k]
         is_own_kn = 1.0 * ((above_kn >= 0) & (above_kn < bands_k[:, None]))
-        at = cache(lambda series: series.at(reduced_kx))
-        return _Shell(reduced_kx, weight_p[point_k] / bands_k, is_own_kn, *eigenstates(hamiltonian.at(reduced_kx)), at)
+        return _Shell(reduced_kx, weight_p[point_k] / bands_k, is_own_kn, *eigenstates(hamiltonian.at(reduced_kx)))
 
     own_k = np.flatnonzero(weight_p)[comm.rank :: comm.size]
     return list(comm.in_threads(shell, (own_k[start : start + BATCH] for start in range(0, len(own_k), BATCH))))

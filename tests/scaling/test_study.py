@@ -45,7 +45,7 @@ def test_ranks_that_share_a_core_are_replayed_and_not_timed(tmp_path, capsys, mo
     one_core = f"taskset -c {min(os.sched_getaffinity(0))} mpirun -n {{ranks}}"
     options = ["--ranks", "1", "2", "--launcher", one_core, "--output", str(tmp_path), *SMALL, *more]
     assert study.main(["strong", str(JOB), *options]) == 0
-    assert study.main(["strong", str(JOB), *options, "--replay"]) == 0
+    assert study.main(["strong", str(JOB), *options, "--replay", "--reuse"]) == 0
     assert [point.oversubscribed for point in measured_points(tmp_path)] == [False, True]
     capsys.readouterr()
     assert collect.main([str(tmp_path)]) == 0

@@ -1,6 +1,7 @@
 """From valid keys to a Job: the model, its impurities, and the checks that need them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _SLIGHT_TILT = 1.0  # degrees: it changes the spin-dependent part of a potential
 def build_job(keys: JobSection, files: Files, source: str) -> Job:
     remarks = Remarks(files=[files.job_file] if files.job_file else [])
     with blaming("model"):
-        crystal = build_crystal(keys.model, files, remarks)
+        crystal = files.once_told(as_data(keys.model), remarks, partial(build_crystal, keys.model, files))
     electrons, carrier_density = count_electrons(keys, crystal.model, remarks)
     if crystal.as_read:
         report_band_change(crystal.as_read, crystal.given, keys.chemical_potential, electrons, remarks)
@@ -49,7 +50,9 @@ def build_job(keys: JobSection, files: Files, source: str) -> Job:
             cause = "turns the spin's axes with the layer, which a supercell's do not follow"
             raise Mistake(f"{cause}; remove it, or put the layer in the xy plane", "model", "spin_order")
         with blaming("impurities"):
-            disorder, alloy = build_disorder(keys.impurities, crystal, kept, scattering, alloy, files, remarks)
+            build = partial(build_disorder, keys.impurities, crystal, kept, scattering, alloy, files)
+            identity = as_data(keys.model), as_data(keys.impurities), kept, keys.scattering
+            disorder, alloy = build(remarks) if alloy else files.once_told(identity, remarks, build)
     atoms = len(crystal.named_atoms) or len(crystal.atoms)
     if keys.model.film:
         with blaming("model", "film"):

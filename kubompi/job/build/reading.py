@@ -33,6 +33,14 @@ class Files:
         result: T = self._results[label]
         return result
 
+    def once_told(self, identity: object, remarks: Remarks, build: Callable[[Remarks], T]) -> T:
+        """As `once`, for work that has remarks, which each caller gets."""
+        result, own = self.once(identity, lambda: (build(own := Remarks()), own))
+        remarks.warnings += own.warnings
+        remarks.notes += own.notes
+        remarks.files += own.files
+        return result
+
     def wannier90(
         self,
         name: str,

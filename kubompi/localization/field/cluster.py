@@ -6,6 +6,7 @@ over Landau levels on each plane. Each step is refined until it is within its sh
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -44,7 +45,8 @@ _AMPLIFICATION = 2.0
 _IN_LEVELS = 3.0
 """A harmonic enters the levels through its derivatives, and so up to three times as much as the mean over a ring."""
 _SMALL_RANK = 12
-"""A smaller basis costs less than the pair sums that would choose a subspace of it."""
+"""A smaller basis costs less than the pair sums that would choose a subspace of it, and its levels at
+one field take some 10 ms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,8 @@ class Cluster:
         cutoff, excess = Cutoff(FEWEST_LEVELS, self._radius), np.inf
         while True:
             planes, relative_error = self._planes(cutoff)
-            with split_layout(world, world.size, problem.layout.monitor) as alone:
+            monitor, is_quick = problem.layout.monitor, self._projection.rank <= _SMALL_RANK
+            with split_layout(world, world.size, monitor) as alone, monitor.unsaved() if is_quick else nullcontext():
                 curve = planes.curve(alone, f"sums in {cutoff.levels} levels, {len(self._signs)} signs", field_j)
             if self.floats:
                 curve = curve._replace(even=curve.even - curve.even[-1])

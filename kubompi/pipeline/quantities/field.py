@@ -21,9 +21,9 @@ _LINE_POINTS = 150
 
 
 def record_field(
-    context: Context, result: Findings, level: Level, lengths: Real, fields: Real, value_albij: Real, error_albij: Real
+    context: Context, result: Findings, level: Level, fields: Real, value_albij: Real, error_albij: Real
 ) -> None:
-    request, siemens, d = context.job.localization, context.siemens, level.diffusion.dimensions
+    request, siemens = context.job.localization, context.siemens
     assert request is not None
     result.add("localization.magnetic_fields", fields, "T")
     size_albij = np.array(
@@ -45,10 +45,17 @@ def record_field(
             f"the magnetoconductivity reached an estimated error of {reached:.1%} at its worst point, not the "
             f"accuracy of {context.job.accuracy:.2%}; `error` holds the estimates"
         )
-    # The laws are those of the orbital effect, which in a film only the perpendicular part has.
-    orbital_share = request.field_direction[2] if d == 2 else 1.0
-    if len(np.unique(np.abs(fields[fields != 0]))) >= 3 and abs(orbital_share) == 1:
-        _record_fits(context, result, level, lengths, fields * PAIR_FIELD, value_albij[0, ..., 0, 0])
+
+
+def record_field_fits(context: Context, result: Findings, level: Level) -> None:
+    """Once, for the last set of k-points. The laws are those of the orbital effect, which a film has only across it."""
+    request, d = context.job.localization, level.diffusion.dimensions
+    if request is None or "localization.magnetic_fields" not in result:
+        return
+    field_b = PAIR_FIELD * result["localization.magnetic_fields"]
+    if len(np.unique(np.abs(field_b[field_b != 0]))) >= 3 and (d == 3 or abs(request.field_direction[2]) == 1):
+        value_lb = result["localization.magnetoconductivity"][..., 0, 0] / context.siemens
+        _record_fits(context, result, level, result["localization.coherence_lengths"], field_b, value_lb)
 
 
 def _record_fits(

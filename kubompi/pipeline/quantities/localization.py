@@ -43,7 +43,7 @@ def record_localization(
         if found.own_lifetimes:
             result.add("localization.samples.own_lifetimes", True, detail=True)
     if found.in_field_albij is not None and found.field_error_albij is not None:
-        record_field(context, result, level, lengths, fields, found.in_field_albij, found.field_error_albij)
+        record_field(context, result, level, fields, found.in_field_albij, found.field_error_albij)
         check_zeeman(context, level, found.modes, lengths, float(np.abs(fields).max()))
 
 

@@ -1,7 +1,7 @@
 """Stands in for MPI, so that hundreds of ranks can share a few cores.
 
 A rank of MPI polls while it waits, and a crowd of them leaves no time for those that work. Here each rank is a
-process that sends its calls to one hub, and sleeps until the answer. The hub wakes only a few at a time.
+process that sends its calls to one hub, and sleeps until the answer. The hub wakes one on each core at a time.
 """
 
 import heapq
@@ -47,19 +47,24 @@ class Hub:
     """It wakes the lowest rank first. That one mostly gives, so the others get its next gifts with an answer."""
 
     def __init__(self, lines: list[Connection], cores: int) -> None:
-        self._lines, self._cores, self._open = lines, cores, dict[Name, _Open]()
-        self._ready: list[tuple[int, Name | None]] = [(rank, None) for rank in range(len(lines))]
+        """The rank r runs on the core r mod `cores`."""
+        self._lines, self._open = lines, dict[Name, _Open]()
+        self._ready: list[list[tuple[int, Name | None]]] = [
+            [(rank, None) for rank in range(core, len(lines), cores)] for core in range(cores)
+        ]
 
     def serve(self) -> bool:
         """Until every rank has hung up. False if some were left waiting."""
-        awake = DefaultSelector()
-        while awake.get_map() or self._ready:
-            while self._ready and len(awake.get_map()) < self._cores:
-                rank, name = heapq.heappop(self._ready)
+        awake, idle = DefaultSelector(), set(range(len(self._ready)))
+        while awake.get_map() or any(self._ready):
+            for core in [core for core in idle if self._ready[core]]:
+                rank, name = heapq.heappop(self._ready[core])
                 self._lines[rank].send(self._answers(name))
                 awake.register(self._lines[rank], EVENT_READ, rank)
+                idle.remove(core)
             for key, _ in awake.select():
                 awake.unregister(line := self._lines[key.data])
+                idle.add(key.data % len(self._ready))
                 with suppress(EOFError):
                     self._enter(key.data, line.recv())
         return not self._open
@@ -77,7 +82,8 @@ class Hub:
             joined = [value for _, value in sorted(state.values.items())]
             state.answer = pickle.dumps(joined[0] if call.kind == "sum" else joined)
         while state.answer is not None and state.waiting:
-            heapq.heappush(self._ready, (state.waiting.pop(), call.name))
+            other = state.waiting.pop()
+            heapq.heappush(self._ready[other % len(self._ready)], (other, call.name))
 
     def _answers(self, name: Name | None) -> dict[Name, bytes | None]:
         """That of one call, and the gifts that follow it."""

@@ -111,8 +111,7 @@ def main() -> int:
     os.environ.update(MPI4PY_RC_INITIALIZE="false", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     for name in _IMPORTS:
         importlib.import_module(name)
-    from scaling.machine import cores
-
+    cores = sorted(os.sched_getaffinity(0))
     launch, lines, ranks = time.process_time(), list[Connection](), []
     memory = Memory(Path(reuse)) if (reuse := os.environ.get("SCALING_REUSE")) else None
     folder.mkdir(parents=True, exist_ok=True)
@@ -125,9 +124,11 @@ def main() -> int:
         )
         ranks[-1].start()
         far.close()
+        if size > 1:
+            os.sched_setaffinity(ranks[-1].pid or 0, {cores[rank % len(cores)]})
     is_whole = False
     try:
-        is_whole = Hub(lines, cores() + 1).serve()  # one more hides the time that a rank takes to wake
+        is_whole = Hub(lines, len(cores)).serve()
     finally:
         for process in ranks:
             process.join() if is_whole else process.kill()

@@ -20,8 +20,8 @@ _WHOLLY_SLOW = 0.8
 """From this eigenvalue on, a mode has all of its own mass. Below, the choice changes δσ only by the order of γ."""
 _SAME_LIFETIME = 1e-3
 """Lifetimes closer than this change σ(B) by less than 0.2%."""
-_WORTH_SHARING = 12
-"""Below this rank every rank solves every equation, which takes less time than a message."""
+_WORTH_SHARING = 400
+"""r² times the masses. Below it every rank solves every equation, which takes less time than a message."""
 _BATCH_BYTES = 2**23
 """The pair sums that are solved for together stay in the cache."""
 
@@ -184,7 +184,7 @@ class Basis(Solver):
             sums_qpnm = table_tpnm[batch] if weight_qt is None else combine(weight_qt[batch], table_tpnm)
             return self.diagrams.trace(sums_qpnm, *self.vertex(reduced_qx[batch]), mass_l, self.lifetime_nm)
 
-        ranks = self.comm.size if table_tpnm.shape[-1] >= _WORTH_SHARING else 1
+        ranks = self.comm.size if table_tpnm.shape[-1] ** 2 * len(mass_l) >= _WORTH_SHARING else 1
         size = max(1, min(_BATCH_BYTES // table_tpnm[0].nbytes, math.ceil(len(reduced_qx) / ranks)))
         batches = [slice(start, start + size) for start in range(0, len(reduced_qx), size)]
         return solve_batch(batches[0]) if len(batches) == 1 else np.concatenate(self.comm.share(solve_batch, batches))

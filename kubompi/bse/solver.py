@@ -90,6 +90,10 @@ class Solver(ABC):
         """Whether a mode is dephased with another mass than γ."""
         return False
 
+    def movable(self) -> Self:
+        """The same, made ready for `on` by all of its ranks."""
+        return self
+
     def on(self, comm: Communicator) -> Self:
         """The same solver on other ranks. One that holds rows of its own is only ever given its own ranks."""
         return self

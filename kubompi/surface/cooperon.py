@@ -4,11 +4,12 @@ M and J do not depend on q there, since q is of the order 1/l and the states cha
 its own pairs and its own small basis.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -180,6 +181,26 @@ class SurfaceBasis(Basis):
         # The weighted Γ⁰ is a pure number, and this gives Π and M the units that they have in the channels.
         self._unit: float = 2 * np.pi * problem.medium.density_of_states / problem.medium.rate
 
+    @cached_property
+    def _built(self) -> Built:
+        return self.problem.basis(self.centre)
+
+    @cached_property
+    def _gathered(self) -> Built:
+        return self._built.gathered()
+
+    def movable(self) -> Self:
+        _ = self._gathered
+        return self
+
+    def on(self, comm: Communicator) -> Self:
+        """On fewer ranks it serves only along lines, and cannot be asked for another basis."""
+        if comm.size == self.comm.size:
+            return self
+        other = copy.copy(self)
+        other.comm, other._built = comm, vars(self)["_gathered"].share(comm)
+        return other
+
     @property
     def least_gap(self) -> float:
         return _ASYMMETRY**2 if self.centre.any() else super().least_gap
@@ -195,20 +216,20 @@ class SurfaceBasis(Basis):
 
     @property
     def error(self) -> float:
-        return self.problem.basis(self.centre).found.omitted.pole
+        return self._built.found.omitted.pole
 
     @property
     def constant_error(self) -> float:
-        return self.problem.constant_error(self.problem.basis(self.centre).found.omitted.fast)
+        return self.problem.constant_error(self._built.found.omitted.fast)
 
     def field_error(self, field_b: Real, mass_l: Real) -> Real:
-        return self.problem.field_error(self.problem.basis(self.centre).found.omitted.fast, field_b, mass_l)
+        return self.problem.field_error(self._built.found.omitted.fast, field_b, mass_l)
 
     def _cartesian(self, reduced_qx: Real) -> Real:
         return np.asarray((reduced_qx - self.problem.origin(self.centre)) @ self.problem.medium.system.model.reciprocal)
 
     def pair_sums(self, reduced_qx: Real) -> Complex:
-        _, sums, found = self.problem.basis(self.centre)
+        _, sums, found = self._built
         if self.diagrams.scheme == "rung":
             return np.asarray(
                 self._unit * sums.rungs(found.basis_pr, found.parity_r, self._cartesian(reduced_qx))[:, None]
@@ -217,7 +238,7 @@ class SurfaceBasis(Basis):
         return np.concatenate([self._unit * named[name] for name in self.diagrams.terms], axis=1)
 
     def vertex(self, reduced_qx: Real) -> tuple[Complex, Complex]:
-        found = self.problem.basis(self.centre).found
+        found = self._built.found
         shape = (len(reduced_qx), *found.vertex_rr.shape)
         return np.broadcast_to(found.vertex_rr / self._unit, shape), np.broadcast_to(
             np.diag(found.parity_r) + 0j, shape
@@ -225,7 +246,7 @@ class SurfaceBasis(Basis):
 
     def lifetime_slope(self, centre: Real) -> Complex:
         """D P† K̂ (ħ/τR − 1) K̂ P."""
-        _, sums, found = self.problem.basis(self.centre)
+        _, sums, found = self._built
         slopes = []
         for flight in sums.rows.flights:
             kernel_kpp = flight.kernel(self._cartesian(centre))

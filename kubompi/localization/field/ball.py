@@ -84,6 +84,7 @@ class Ball:
         basis, axes = projection.basis, sphere.directions[_forward(sphere)] @ axes_xi
         extent = replace(extent, centre=projection.centre + middle_i @ to_reduced)
         families = _related_axes(axes, basis.applicable.fixing(extent.centre[None]))
+        basis = basis.movable() if layout.work else basis
         nodes = SinhNodes(extent.reach, extent.scale, extent.nodes)
 
         def tabulate_family(group: Communicator, source: int) -> Unit:

@@ -48,6 +48,9 @@ class Change(Solver):
     def integrand(self, reduced_qx: Real, mass_l: Real) -> Real:
         return self.first.integrand(reduced_qx, mass_l) - self.second.integrand(reduced_qx, mass_l)
 
+    def movable(self) -> Self:
+        return type(self)(self.first.movable(), self.second.movable(), self.strength)
+
     def on(self, comm: Communicator) -> Self:
         return type(self)(self.first.on(comm), self.second.on(comm), self.strength)
 

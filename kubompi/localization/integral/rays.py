@@ -6,6 +6,7 @@ and nodes along a line until two interpolations do.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -96,14 +97,16 @@ class Rays:
         """Opposite rays follow each other, and share a line."""
         begins_line = np.append(True, np.abs(directions[1:] + directions[:-1]).max(axis=1, initial=0) > 1e-9)
         lines = np.split(directions, np.flatnonzero(begins_line)[1:])
-        units = self.layout.deal(label, self._line, lines)
+        units = self.layout.deal(
+            label, partial(self._line, self.solver.movable() if self.layout.work else self.solver), lines
+        )
         return [Estimate(*unit[start : start + 4]) for unit in units for start in range(0, len(unit), 4)]
 
-    def _line(self, group: Communicator, directions: Real) -> Unit:
+    def _line(self, solver: Solver, group: Communicator, directions: Real) -> Unit:
         region, scale = self.region, self.diffusion.smooth_scale
         reach = region.limits(directions[0])[1]
         nodes = nodes_needed(reach, scale, budget.FIRST_NODES * self.tolerance)
-        line = self.solver.on(group).line(
+        line = solver.on(group).line(
             Segment(region.centre, directions[0] @ self.diffusion.to_reduced, reach, scale, nodes)
         )
         while True:

@@ -15,7 +15,7 @@ from kubompi.medium.green import Medium
 from kubompi.medium.start import Start
 from kubompi.medium.system import System
 from kubompi.model.spin import SpinOrder, pauli_matrices
-from kubompi.parallel.layout import Layout, saved, split_layout
+from kubompi.parallel.layout import Layout, Workload, saved, split_layout
 from kubompi.pipeline.budget import TheoryError, weak_disorder
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.sampling import Sampling, medium_label
@@ -42,6 +42,8 @@ surface, so in 3D they need to grow only as the root of the fineness."""
 
 _SHARE = 0.3
 """Of the accuracy, for the basis of the cooperon; and as much for Re 𝔤."""
+_LINE, _FEWEST_FOR_GROUPS = Workload(1, shared_seconds=1.0, repeated_seconds=0.1), 4
+"""In the time of a line's pair sums, beside which its solves do not divide. Fewer ranks gain nothing from groups."""
 _WHOLE_GRID = 2**23
 """Nodes times orbitals, to which the grid of crossed lines is refined. A pass over it takes about ten seconds."""
 
@@ -151,8 +153,9 @@ def _points(context: Context, medium: Medium) -> int:
 
 @contextmanager
 def surface_basis(context: Context, level: Level, lengths: Real, fields: Real) -> Iterator[tuple[SurfaceBasis, Layout]]:
-    """For coherence lengths in Å and fields in T. All ranks share the points, and q is the outer loop."""
-    with split_layout(context.comm, 1, context.monitor) as layout:
+    """For coherence lengths in Å and fields in T. All ranks share the points, and groups of many the lines of q."""
+    work = _LINE if context.comm.size >= _FEWEST_FOR_GROUPS and not context.job.q_groups else None
+    with split_layout(context.comm, 1, context.monitor, work) as layout:
         context.monitor.note(f"solver: projective, on the Fermi surface; layout k × q: {context.comm.size} × 1 ranks")
         problem = cooperon_problem(context, level, lengths, fields)
         yield SurfaceBasis(problem, np.zeros(problem.diagrams.dimensions)), layout

@@ -19,4 +19,4 @@ accuracy: 3 %
 localization:
   coherence_lengths: {from: 20 µm, to: 2000 µm, count: 12, spacing: log}
   magnetic_fields: {from: 0.0002 µT, to: 2 µT, count: 40, spacing: log}
-  field_angles: {from: 0, to: 160, count: 161}
+  field_angles: {from: 0, to: 90, count: 256}

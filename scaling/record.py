@@ -34,6 +34,8 @@ _IMPORTS = "kubompi.cli.run", "scipy.spatial", "scipy.sparse.csgraph"
 """What every rank loads sooner or later. Forked ranks share its memory."""
 _LARGEST_UNIT = 2**18
 """Bytes. Larger ones are tables, which groups of ranks compute together."""
+_LONG_UNIT = 3.0
+"""Seconds. Such a unit is written at once, in place of the many that it holds: an ended recording then loses little."""
 
 
 class Memory:
@@ -44,6 +46,11 @@ class Memory:
         self._folder, self._new = folder, dict[str, tuple[bytes, float]]()
         self._known = {key: unit for path in folder.iterdir() for key, unit in pickle.loads(path.read_bytes()).items()}
 
+    def _write(self) -> None:
+        if self._new:
+            (self._folder / f"{uuid4()}.pickle").write_bytes(pickle.dumps(self._new))
+            self._new.clear()
+
     @contextmanager
     def in_use(self, trace: Trace) -> Iterator[None]:
         from kubompi.parallel.layout import saved
@@ -52,10 +59,14 @@ class Memory:
             if key in self._known:
                 trace.charge(self._known[key][1])
                 return pickle.loads(self._known[key][0])
-            began, work = trace.clock(), compute()
+            before, began, work = len(self._new), trace.clock(), compute()
             seconds, pickled = trace.clock() - began, pickle.dumps(work)
             if len(pickled) < _LARGEST_UNIT:
+                if seconds > _LONG_UNIT:
+                    self._new = dict(list(self._new.items())[:before])
                 self._new[key] = pickled, seconds
+                if seconds > _LONG_UNIT:
+                    self._write()
             return work
 
         def reusing(comm: Any, monitor: Any, label: str, compute: Callable[[], Any], kind: Any = None) -> Any:
@@ -64,8 +75,7 @@ class Memory:
 
         with mock.patch("kubompi.parallel.layout.saved", reusing), mock.patch("kubompi.sweep.saved", reusing):
             yield
-        if self._new:
-            (self._folder / f"{uuid4()}.pickle").write_bytes(pickle.dumps(self._new))
+        self._write()
 
 
 def _one_rank(

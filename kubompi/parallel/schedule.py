@@ -16,7 +16,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 _DOUBT = 1.2
-"""Costs are rough, and one group never waits for another. So several must promise this much of a gain."""
+"""Costs are rough, and one group never waits for another. So several must promise this much of a gain, or less
+where each has many items, whose errors partly cancel."""
 
 
 class Share(NamedTuple):
@@ -65,7 +66,7 @@ class Workload:
 
         def seconds(shares: list[Share]) -> float:
             slowest = max(self._group_seconds(sum(costs[n] for n in share.items), share.ranks) for share in shares)
-            return slowest * (1.0 if len(shares) == 1 else _DOUBT)
+            return slowest * (1.0 if len(shares) == 1 else 1 + (_DOUBT - 1) * math.sqrt(len(shares) / len(costs)))
 
         return min((_with_ranks(ranks, costs, dealt(costs, n), smallest) for n in sorted(counts)), key=seconds)
 

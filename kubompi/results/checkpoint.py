@@ -140,9 +140,15 @@ def origin_of(task: Job | Sweep) -> dict[str, Any]:
         "files": [_file_digest(path) for path in files],
     }
     # Only where they count, so that every other checkpoint of kubompi 0.1 resumes.
-    if any(job.impurity_current and carries_current(job.model, job.disorder, job.scattering) for job in jobs):
+    # The points of a sweep mostly share their model and potentials, so each is asked once.
+    kinds = {
+        (job.model, id(job.disorder and job.disorder.potentials), job.scattering): job
+        for job in jobs
+        if job.impurity_current
+    }
+    if any(carries_current(job.model, job.disorder, job.scattering) for job in kinds.values()):
         origin["current"] = True
-    if any(job.kmesh is None and _has_other_points(job.model) for job in jobs):
+    if any(map(_has_other_points, {job.model for job in jobs if job.kmesh is None})):
         origin["points"] = True
     return origin
 

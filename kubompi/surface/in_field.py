@@ -146,6 +146,11 @@ class InField(Problem):
     def goal(self) -> Goal:
         return self.anchor.goal if self.is_shared else super().goal
 
+    @property
+    def horizon(self) -> float:
+        """In 1/Å: how far from a candidate the field can have moved a centre."""
+        return (1 + 2 * min(self.strength, _FAR)) / self.diffusion.mean_free_path
+
     def candidates(self) -> list[Candidate]:
         path, centre_cx, crossings = self.diffusion.mean_free_path, self.anchor.centre_cx, self.medium.crossings
         assert crossings is not None

@@ -21,8 +21,9 @@ RUNS = {
         *(CASES / "parallel_film.yaml", "--set", "kmesh=fermi_surface", "--set", "accuracy=0.1"),
         *("--set", "localization={coherence_lengths: [1250], magnetic_fields: [0.5], field_angles: [80, 90]}"),
     ),
-    "warm": (
+    "warm": (  # near enough to the van Hove point for δσ to need three energies
         *(CASES / "bare_square.yaml", "--set", "kmesh=fermi_surface", "--set", "temperature=1500"),
+        *("--set", "electrons=1.3", "--set", "chemical_potential=null"),
         *("--solver", "auto", "--set", "localization={coherence_lengths: [5000]}"),
     ),
     **{

@@ -1,6 +1,7 @@
 """The `impurities` keys as a Disorder. Each entry is its ready shape, if any, plus its written blocks."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from kubompi.job.build.reading import Files, blaming
 from kubompi.job.build.shapes import ready_shape, smooth_impurity, supercell_defect
 from kubompi.job.remarks import Remarks
 from kubompi.job.schema.impurities import ImpuritySection
+from kubompi.job.schema.section import as_data
 from kubompi.job.syntax.keys import Key, Mistake
 from kubompi.model.atoms import home_cells
 from kubompi.model.disorder import Disorder
@@ -29,9 +31,15 @@ def build_disorder(
     scattering: Scattering,
     alloy: Alloy | None,
     files: Files,
+    host: object,
     remarks: Remarks,
 ) -> tuple[Disorder, Alloy | None]:
-    """The impurities on the `kept` states of the crystal's model, and the alloy with its solutes' places among them."""
+    """The impurities on the `kept` states of the crystal's model, and the alloy with its solutes' places among them.
+
+    Args:
+        host: plain data that settles `crystal` and `scattering`, unless there is an alloy. A sweep of the
+            concentration builds each shape once for it.
+    """
     solutes = {one.species: one for one in alloy.solutes} if alloy else {}
     species, smooth, charges = list[Impurity](), list[SmoothImpurity](), dict[int, float]()
     for index, keys in enumerate(entries):
@@ -43,7 +51,10 @@ def build_disorder(
                 solutes[index] = replace(solutes[index], species=len(species))
                 species.append(_substitution(alloy, solutes[index]))
                 continue
-            entry = [_restricted(one, kept) for one in _species(keys, crystal, scattering, files, remarks)]
+            build = partial(_species, keys, crystal, scattering, files)
+            identity = host, as_data(keys) | {"concentration": None}
+            shares = build(remarks) if alloy else files.once_told(identity, remarks, build)
+            entry = [_restricted(one, keys.concentration or 1, kept) for one in shares]
             if not any(one.blocks for one in entry):
                 where = " on the kept orbitals" * (len(kept) < crystal.model.orbitals)
                 raise Mistake(f"its potential is zero{where}, so it scatters nothing; give it one, or remove it")
@@ -75,15 +86,16 @@ def _substitution(alloy: Alloy, solute: Solute) -> Impurity:
 def _species(
     keys: ImpuritySection, crystal: Crystal, scattering: Scattering, files: Files, remarks: Remarks
 ) -> list[Impurity]:
+    """The concentration of each is its share of the entry's."""
     orbitals = None
     if keys.given("atom", "orbitals") or keys.shape not in (None, "supercell"):
         orbitals = crystal.site(keys, remarks.warnings)
         if len(orbitals) < crystal.given.orbitals:
             remarks.notes.append(f"An impurity sits on {crystal.describe(orbitals)}.")
-    species = [Impurity(keys.concentration or 1, {})]
+    species = [Impurity(1, {})]
     if keys.supercell:
         with blaming("supercell"):
-            species = [supercell_defect(keys.supercell, species[0].concentration, crystal, scattering, files, remarks)]
+            species = [supercell_defect(keys.supercell, crystal, scattering, files, remarks)]
     elif keys.shape and orbitals:
         with blaming(keys.shape):
             species = ready_shape(keys, crystal, crystal.states(orbitals), scattering, remarks)
@@ -131,6 +143,7 @@ def _warn_of_doubling(pairs: set[tuple[Cell, Cell]], remarks: Remarks) -> None:
         )
 
 
-def _restricted(impurity: Impurity, kept: tuple[int, ...]) -> Impurity:
+def _restricted(impurity: Impurity, concentration: float, kept: tuple[int, ...]) -> Impurity:
     blocks = {cells: block_ab[np.ix_(kept, kept)] for cells, block_ab in impurity.blocks.items()}
-    return replace(impurity, blocks={cells: block_ab for cells, block_ab in blocks.items() if block_ab.any()})
+    blocks = {cells: block_ab for cells, block_ab in blocks.items() if block_ab.any()}
+    return replace(impurity, concentration=concentration * impurity.concentration, blocks=blocks)

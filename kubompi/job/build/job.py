@@ -50,8 +50,9 @@ def build_job(keys: JobSection, files: Files, source: str) -> Job:
             cause = "turns the spin's axes with the layer, which a supercell's do not follow"
             raise Mistake(f"{cause}; remove it, or put the layer in the xy plane", "model", "spin_order")
         with blaming("impurities"):
-            build = partial(build_disorder, keys.impurities, crystal, kept, scattering, alloy, files)
-            identity = as_data(keys.model), as_data(keys.impurities), kept, keys.scattering
+            host = as_data(keys.model), keys.scattering
+            build = partial(build_disorder, keys.impurities, crystal, kept, scattering, alloy, files, host)
+            identity = host, as_data(keys.impurities), kept
             disorder, alloy = build(remarks) if alloy else files.once_told(identity, remarks, build)
     atoms = len(crystal.named_atoms) or len(crystal.atoms)
     if keys.model.film:

@@ -22,25 +22,25 @@ _NEEDS_T_MATRIX = "a vacancy scatters infinitely strongly, so its Born series di
 def ready_shape(
     keys: ImpuritySection, crystal: Crystal, atom: list[int], scattering: Scattering, remarks: Remarks
 ) -> list[Impurity]:
-    """The species of an entry's shape, on these states of the crystal's model."""
-    model, concentration = crystal.model, keys.concentration or 1
+    """The species of an entry's shape, on these states of the crystal's model. Their concentrations sum to 1."""
+    model, whole = crystal.model, 1.0
     heights = None if crystal.heights is None else crystal.heights.repeat(crystal.copies)
     if keys.gaussian:
-        return shapes.gaussian(model, concentration, **dict(keys.gaussian), atom=atom, heights=heights)
+        return shapes.gaussian(model, whole, **dict(keys.gaussian), atom=atom, heights=heights)
     if keys.screened_coulomb:
         return shapes.screened_coulomb(
             model,
-            concentration,
+            whole,
             **keys.screened_coulomb.model_dump(exclude={"permittivity"}),
             atom=atom,
             heights=heights,
         )
     if keys.magnetic:
-        return shapes.magnetic(model, concentration, keys.magnetic.exchange, atom=atom, spin_order=crystal.spin_order())
+        return shapes.magnetic(model, whole, keys.magnetic.exchange, atom=atom, spin_order=crystal.spin_order())
     if keys.sinc:
         potential = square(keys.sinc.potential, len(atom), "potential", spin_added=crystal.copies == 2)
         potential = hermitian(potential, "give both triangles, each the conjugate of the other", "potential")
-        return shapes.sinc(model, concentration, **dict(keys.sinc, potential=potential), atom=atom)
+        return shapes.sinc(model, whole, **dict(keys.sinc, potential=potential), atom=atom)
     if keys.anderson:
         if scattering.sums_repeats and scattering.is_dilute:
             remarks.warnings.append(
@@ -49,7 +49,7 @@ def ready_shape(
         return shapes.anderson(model, keys.anderson.width, atom=atom, nodes=_ANDERSON_NODES[scattering.sums_repeats])
     if not scattering.sums_repeats:
         raise Mistake(_NEEDS_T_MATRIX)
-    return shapes.vacancy(model, concentration, atom=atom)
+    return shapes.vacancy(model, whole, atom=atom)
 
 
 def smooth_impurity(keys: ImpuritySection, crystal: Crystal, kept: tuple[int, ...], remarks: Remarks) -> SmoothImpurity:
@@ -80,7 +80,6 @@ def smooth_impurity(keys: ImpuritySection, crystal: Crystal, kept: tuple[int, ..
 
 def supercell_defect(
     keys: SupercellSection,
-    concentration: float,
     crystal: Crystal,
     scattering: Scattering,
     files: Files,
@@ -94,9 +93,7 @@ def supercell_defect(
     with blaming("pristine"):
         pristine = files.wannier90(keys.pristine, host.dimensions, host.spin_degeneracy, remarks).model
     centre = None if keys.centre is None else np.array(keys.centre)
-    defect = defect_from_supercells(
-        host, with_defect, pristine, concentration=concentration, radius=keys.radius, centre=centre
-    )
+    defect = defect_from_supercells(host, with_defect, pristine, concentration=1.0, radius=keys.radius, centre=centre)
     if defect.vacancy and not scattering.sums_repeats:
         raise Mistake(f"the defect lacks orbitals, and {_NEEDS_T_MATRIX}")
     remarks.notes.append(defect.note)

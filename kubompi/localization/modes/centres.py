@@ -25,6 +25,7 @@ from kubompi.arrays import Complex, Real
 from kubompi.bse.basis import SLOW, Basis, Candidate, Eigenmodes
 from kubompi.localization.diffusion import Diffusion
 from kubompi.localization.modes.expansion import GAPLESS, STEP, Expansion, diagonals, multiplets
+from kubompi.parallel.communicator import Communicator
 from kubompi.parallel.layout import Layout
 
 _LOWEST_PEAK = 0.4
@@ -71,9 +72,18 @@ class _Branch(NamedTuple):
         return self.value**-2 - 1
 
 
-def find_centres(layout: Layout, basis: Basis, diffusion: Diffusion) -> Real:
-    """(n_c, d): every slow centre in reduced coordinates, with its images. Where there is none, q = 0."""
-    found = layout.deal("slow modes", lambda group, _: _Search(basis.on(group), diffusion).run(), [None], _Centres)[0]
+def find_centres(layout: Layout, basis: Basis, diffusion: Diffusion, horizon: float = math.inf) -> Real:
+    """(n_c, d): every slow centre in reduced coordinates, with its images. Where there is none, q = 0.
+
+    Args:
+        horizon: in 1/Å, for a basis whose candidates are the centres of a nearby problem. No flank is followed
+            farther, and a peak counts only if it is slow.
+    """
+
+    def search(group: Communicator, _: None) -> _Centres:
+        return _Search(basis.on(group), diffusion, horizon).run()
+
+    found = layout.deal("slow modes", search, [None], _Centres)[0]
     if not found.is_complete:
         layout.monitor.warn(
             f"the search for slow modes stopped at {len(found.centre_cx)} centres: the cooperon is slow along whole "
@@ -85,9 +95,10 @@ def find_centres(layout: Layout, basis: Basis, diffusion: Diffusion) -> Real:
 class _Search:
     """Collective over the ranks of the basis. Every number that a decision rests on is the first rank's."""
 
-    def __init__(self, basis: Basis, diffusion: Diffusion) -> None:
+    def __init__(self, basis: Basis, diffusion: Diffusion, horizon: float) -> None:
         self._basis, self._diffusion, self._agree = basis, diffusion, basis.comm.broadcast
-        self._path = diffusion.mean_free_path
+        self._path, self._horizon = diffusion.mean_free_path, horizon
+        self._lowest = _LOWEST_PEAK if math.isinf(horizon) else SLOW
         self._centre_cx = self._tried_qx = self._broad_qx = np.zeros((0, diffusion.dimensions))
         self._examined = 0
 
@@ -111,19 +122,19 @@ class _Search:
         basis, (point, is_pinned) = self._basis.about(start), self._snap(start, uncertainty)
         # The flank of the lowest peak at twice the uncertainty, with a margin for a mode whose Dτ is above the mean.
         flight = max(self._path, self._diffusion.transport_length)
-        if self._height(basis, point) < _LOWEST_PEAK * max(0.1, 0.6 / (1 + 2 * uncertainty * flight)):
+        if self._height(basis, point) < self._lowest * max(0.1, 0.6 / (1 + 2 * uncertainty * flight)):
             return point if not start.any() else None
         if not is_pinned and (summit := self._climb(basis, point)) is not None:
             basis, point = self._polished(basis, start, summit.reduced_q)
         distance, height = self._distance(point, self._centre_cx) * self._path, self._height(basis, point)
-        if height > _LOWEST_PEAK and (distance > _APART or self._is_sharp(point, height)):
+        if height > self._lowest and (distance > _APART or self._is_sharp(point, height)):
             self._keep(point)
         return point if distance > _SAME else None
 
     def _follow(self, flank: _Branch, u_i: Real) -> Real | None:
         """The new point to examine that a flank leads to. It places its peak at `u_i`, to a fifth of the distance."""
         start, distance = self._agree((flank.reduced_q + u_i @ self._diffusion.to_reduced, float(np.linalg.norm(u_i))))
-        if not self._is_new(start, 0.2 * distance):
+        if distance > self._horizon or not self._is_new(start, 0.2 * distance):
             return None
         if distance < self._basis.reach / 2:
             summit = self._climb(basis := self._basis.about(base := flank.reduced_q), start, flank, 0.2 * distance)

@@ -26,8 +26,9 @@ from kubompi.pipeline.quantities.zero_field import ZeroField
 
 Direction = tuple[float, float, float]
 
-_DIRECTION = Workload(1, shared_seconds=1.0, repeated_seconds=0.03)
-"""In the time of one direction. Its small solves and the passes over its tables do not divide."""
+_DIRECTION = Workload(1, shared_seconds=1.0, repeated_seconds=0.07)
+"""In the time of one direction. Its small solves and the passes over its tables do not divide: on 16 ranks a tilted
+field in lead takes about an eighth of its time on one."""
 _PER_OCTAVE = 1.5
 """Δ goes as ln(1 + B²/B₀²), which is analytic only within π/2 of the real ln B. Seven such fields give it to 10⁻³."""
 _FEWEST_TO_REUSE = 5

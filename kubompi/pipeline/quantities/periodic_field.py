@@ -1,5 +1,6 @@
 """δσ(B) − δσ(0) in single fields that change the Hamiltonian: by the Zeeman energy, or the flux through a film."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -115,7 +116,7 @@ class PeriodicField:
             InField.of(anchor, system, phase_n, abs(field) * self._per_tesla),
             np.zeros(diffusion.dimensions),
         )
-        moved_cx = self._centres(layout, basis := SurfaceBasis(problem, origin))
+        moved_cx = self._centres(layout, basis := SurfaceBasis(problem, origin), problem.horizon)
         without, apart = WithoutField.of(problem, moved_cx), SurfaceBasis(problem.apart(), origin)
         centres = moved_cx, moved_cx if without.moves_along else self.zero.centre_cx
         found = self._change(layout, (basis, SurfaceBasis(without, origin)), centres, field, shares_points=True)
@@ -147,9 +148,9 @@ class PeriodicField:
         )
         return diffusion.spread_over_axes(4 * loss_l * diffusion.unit_correction)
 
-    def _centres(self, layout: Layout, basis: Basis) -> Real:
+    def _centres(self, layout: Layout, basis: Basis, horizon: float = math.inf) -> Real:
         with self.zero.context.monitor.stage("slow modes"):
-            return find_centres(layout, basis, self.zero.level.diffusion)
+            return find_centres(layout, basis, self.zero.level.diffusion, horizon)
 
     def _change(
         self, layout: Layout, bases: tuple[Basis, Basis], centres: tuple[Real, Real], field: float, shares_points: bool

@@ -102,11 +102,14 @@ def forecast(job: Job, ranks: int, alone: Communicator, monitor: Monitor, second
         mesh = Mesh(job.kmesh or (_SEA_DIVISIONS[job.model.dimensions],) * job.model.dimensions)
         counted = _SEA_ENERGIES * _counted_seconds(job, crystal.on_mesh(mesh)) / ranks
         found = Forecast(
-            f"{mesh} mesh, in a gap", mesh.count, 0.0, len(crystal.channels), None, peak_memory(), counted, False
+            f"{mesh} mesh, in a gap", mesh.count, 0.0, len(crystal.channels), None, _rank_bytes(), counted, False
         )
-    return replace(
-        found, seconds=serial_seconds + found.seconds, rank_bytes=max(found.rank_bytes, peak_memory() + _DRAWING_BYTES)
-    )
+    return replace(found, seconds=serial_seconds + found.seconds)
+
+
+def _rank_bytes(further: float = 0.0, rehearsal_only: float = 0.0) -> float:
+    """The peak so far, less what only a rehearsal held, and the more of the job's further arrays and its figures."""
+    return peak_memory() - rehearsal_only + max(further, _DRAWING_BYTES)
 
 
 def _on_surface(context: Context, crystal: System, route: Route, ranks: int, is_late: Callable[[], bool]) -> Forecast:
@@ -128,7 +131,7 @@ def _on_surface(context: Context, crystal: System, route: Route, ranks: int, is_
     medium = history.trials[-1].level.medium if history.trials else route.medium
     seconds = (time.process_time() - began) * (1 if is_timed else 3) * (_WINDOW_ENERGIES if job.temperature else 1)
     counted, path = surface_cost(job, medium), route.diffusion.mean_free_path
-    more_seconds, rank_bytes = counted.seconds, peak_memory() + counted.bytes / ranks + counted.table_bytes
+    more_seconds, rank_bytes = counted.seconds, _rank_bytes(counted.bytes / ranks + counted.table_bytes)
     repeated = _REPEATED * seconds
     if job.localization is not None:
         found = None
@@ -136,9 +139,8 @@ def _on_surface(context: Context, crystal: System, route: Route, ranks: int, is_
             last = history.trials[-1]
             found = rehearse_cooperon(replace(context, job=cold), last.sampling, last.level, is_late)
         is_timed = found is not None
-        more_seconds, rank_bytes = (
-            (2 * found, peak_memory()) if found else (more_seconds, max(rank_bytes, peak_memory()))
-        )
+        more_seconds = 2 * found if found else more_seconds
+        rank_bytes = _rank_bytes() if found else max(rank_bytes, _rank_bytes())
         repeated += _REPEATED * more_seconds
         more_seconds *= 1 + _TILTED * (len(set(job.localization.directions)) - 1)
     points, channels, seconds = (
@@ -169,7 +171,7 @@ def _by_counts(context: Context, crystal: System, ranks: int) -> Forecast | None
     seconds = zone_seconds(job, crystal, level, mesh.count if job.kmesh or job.photon_energies else None) / ranks
     path = level.diffusion.mean_free_path
     return Forecast(
-        "the whole zone", mesh.count, path, len(crystal.channels), None, peak_memory() + needed, seconds, False
+        "the whole zone", mesh.count, path, len(crystal.channels), None, _rank_bytes(needed), seconds, False
     )
 
 
@@ -187,7 +189,7 @@ def _in_zone(context: Context, crystal: System, ranks: int, is_late: Callable[[]
     fixed *= 1 - _SHARED_OF_FIXED * (1 - 1 / ranks)
     seconds = sum(fixed + share * per_job / (ranks * job.threads) for share in shares)
     seconds += 0.0 if job.kmesh else survey_seconds
-    rank_bytes = peak_memory() + _further_bytes(rehearsed, system, plan, rehearsals)
+    rank_bytes = _zone_rank_bytes(rehearsed, system, plan, rehearsals)
     path, points = found.diffusion.mean_free_path, system.kpoints.count
     return Forecast(str(sampling), points, path, len(system.channels), plan, rank_bytes, seconds, bool(rehearsals))
 
@@ -248,14 +250,14 @@ def _split_time(job: Job, system: System, rehearsals: list[Rehearsal]) -> tuple[
     return last.seconds - last.share * per_job, per_job
 
 
-def _further_bytes(job: Job, system: System, plan: Plan | None, rehearsals: list[Rehearsal]) -> float:
-    """What a rank needs beyond the last rehearsal. The basis is counted exactly, but the tables only bounded."""
+def _zone_rank_bytes(job: Job, system: System, plan: Plan | None, rehearsals: list[Rehearsal]) -> float:
+    """From the last rehearsal, which had a basis of its own. The basis is counted exactly, but the tables only bounded."""
     if plan is None or job.localization is None or not rehearsals:
-        return plan.rank_bytes if plan else 0.0
+        return _rank_bytes(plan.rank_bytes if plan else 0.0)
     last = rehearsals[-1]
     whole, small = (solver_cost(each, plan.solver, job.localization.scheme) for each in (system, last.system))
     tables = min(whole.table_bytes - small.table_bytes, last.added_bytes * (1 / last.share - 1))
-    return plan.rank_bytes - whole.table_bytes - small.basis_bytes + tables
+    return _rank_bytes(plan.rank_bytes - whole.table_bytes + tables, small.basis_bytes)
 
 
 def _check_lengths(job: Job, diffusion: Diffusion, monitor: Monitor) -> None:

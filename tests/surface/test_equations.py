@@ -117,7 +117,7 @@ def test_the_pair_sums_follow_their_formula(splitting):
     assert all(flight.is_scalar != splitting for flight in sums.rows.flights)
     basis, momenta = rng.normal(size=(sums.rows.count, 3, 2)) @ [1, 1j], 1e-3 * rng.normal(size=(13, 2))
     parity = np.array([1.0, -1.0, 1.0])
-    basis += parity * basis[Partners(sums.rows, 0, None).exchange_p]
+    basis += parity * basis[Partners(sums.rows, (), 0, None).exchange_p]
     named = sums.named(basis, parity, momenta)
     for q, plain, leg in zip(momenta, named["GG"][:, 0], named["YG"][:, 1], strict=True):
         flown = basis.conj().T @ dense(sums.rows, [flight.kernel(q) for flight in sums.rows.flights])

@@ -125,7 +125,9 @@ class _Search:
         if self._height(basis, point) < self._lowest * max(0.1, 0.6 / (1 + 2 * uncertainty * flight)):
             return point if not start.any() else None
         if not is_pinned and (summit := self._climb(basis, point)) is not None:
-            basis, point = self._polished(basis, start, summit.reduced_q)
+            point = summit.reduced_q
+            if summit.value > self._lowest:
+                basis, point = self._polished(basis, start, point)
         distance, height = self._distance(point, self._centre_cx) * self._path, self._height(basis, point)
         if height > self._lowest and (distance > _APART or self._is_sharp(point, height)):
             self._keep(point)

@@ -2,10 +2,15 @@
 
 A rank of MPI polls while it waits, and a crowd of them leaves no time for those that work. Here each rank is a
 process that sends its calls to one hub, and sleeps until the answer. The hub wakes one on each core at a time.
+
+The speed of a shared machine can drift by a factor of two within minutes, which long items, timed one after another,
+would show as imbalance. So a rank that works for long gets company, and all such items are timed side by side.
 """
 
 import heapq
 import pickle
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -14,6 +19,9 @@ from typing import Any, NamedTuple
 
 Name = tuple[str, int]
 """A communicator, or a pair of its ranks; and the number of a call on it."""
+
+_PATIENCE = 0.5
+"""Seconds after which a core gets one more rank. Shorter work is timed better alone, with the cache to itself."""
 
 
 class Call(NamedTuple):
@@ -46,25 +54,27 @@ class _Open:
 class Hub:
     """It wakes the lowest rank first. That one mostly gives, so the others get its next gifts with an answer."""
 
-    def __init__(self, lines: list[Connection], cores: int) -> None:
-        """The rank r runs on the core r mod `cores`."""
-        self._lines, self._open = lines, dict[Name, _Open]()
+    def __init__(self, lines: list[Connection], cores: int, has_room: Callable[[], bool]) -> None:
+        """The rank r runs on the core r mod `cores`. `has_room` says whether the memory allows one more to work."""
+        self._lines, self._has_room, self._open = lines, has_room, dict[Name, _Open]()
         self._ready: list[list[tuple[int, Name | None]]] = [
             [(rank, None) for rank in range(core, len(lines), cores)] for core in range(cores)
         ]
 
     def serve(self) -> bool:
         """Until every rank has hung up. False if some were left waiting."""
-        awake, idle = DefaultSelector(), set(range(len(self._ready)))
+        awake, cores = DefaultSelector(), len(self._ready)
+        busy, woken = [0] * cores, [0.0] * cores
         while awake.get_map() or any(self._ready):
-            for core in [core for core in idle if self._ready[core]]:
-                rank, name = heapq.heappop(self._ready[core])
-                self._lines[rank].send(self._answers(name))
-                awake.register(self._lines[rank], EVENT_READ, rank)
-                idle.remove(core)
-            for key, _ in awake.select():
+            for core, ready in enumerate(self._ready):
+                if ready and (not busy[core] or (time.monotonic() > woken[core] + _PATIENCE and self._has_room())):
+                    rank, name = heapq.heappop(ready)
+                    self._lines[rank].send(self._answers(name))
+                    awake.register(self._lines[rank], EVENT_READ, rank)
+                    busy[core], woken[core] = busy[core] + 1, time.monotonic()
+            for key, _ in awake.select(_PATIENCE):
                 awake.unregister(line := self._lines[key.data])
-                idle.add(key.data % len(self._ready))
+                busy[key.data % cores] -= 1
                 with suppress(EOFError):
                     self._enter(key.data, line.recv())
         return not self._open

@@ -34,6 +34,8 @@ _IMPORTS = "kubompi.cli.run", "scipy.spatial", "scipy.sparse.csgraph"
 """What every rank loads sooner or later. Forked ranks share its memory."""
 _LARGEST_UNIT = 2**18
 """Bytes. Larger ones are tables, which groups of ranks compute together."""
+_RESERVE = 0.3
+"""Of the free memory, for what the ranks that work have yet to allocate."""
 _LONG_UNIT = 3.0
 """Seconds. Such a unit is written at once, in place of the many that it holds: an ended recording then loses little."""
 
@@ -121,7 +123,9 @@ def main() -> int:
     os.environ.update(MPI4PY_RC_INITIALIZE="false", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     for name in _IMPORTS:
         importlib.import_module(name)
-    cores = sorted(os.sched_getaffinity(0))
+    from kubompi.parallel.memory import node_memory
+
+    cores, reserve = sorted(os.sched_getaffinity(0)), _RESERVE * node_memory()
     launch, lines, ranks = time.process_time(), list[Connection](), []
     memory = Memory(Path(reuse)) if (reuse := os.environ.get("SCALING_REUSE")) else None
     folder.mkdir(parents=True, exist_ok=True)
@@ -138,7 +142,7 @@ def main() -> int:
             os.sched_setaffinity(ranks[-1].pid or 0, {cores[rank % len(cores)]})
     is_whole = False
     try:
-        is_whole = Hub(lines, len(cores)).serve()
+        is_whole = Hub(lines, len(cores), lambda: node_memory() > reserve).serve()
     finally:
         for process in ranks:
             process.join() if is_whole else process.kill()

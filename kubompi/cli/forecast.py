@@ -251,7 +251,7 @@ def _split_time(job: Job, system: System, rehearsals: list[Rehearsal]) -> tuple[
 
 
 def _zone_rank_bytes(job: Job, system: System, plan: Plan | None, rehearsals: list[Rehearsal]) -> float:
-    """From the last rehearsal, which had a basis of its own. The basis is counted exactly, but the tables only bounded."""
+    """From the last rehearsal, less its own basis. That is counted exactly, but the tables only bounded."""
     if plan is None or job.localization is None or not rehearsals:
         return _rank_bytes(plan.rank_bytes if plan else 0.0)
     last = rehearsals[-1]

@@ -1,4 +1,4 @@
-# The production job at the size of a cluster: σ(B, θ) for twelve l_φ, at every degree. It takes an hour on one core.
+# The production job at the size of a cluster: σ(B, θ) for twelve l_φ, at 256 angles. It takes three hours on one core.
 #
 #     mpirun -n 256 python -m kubompi jobs/pb_superlattice_angles.yaml
 

@@ -1,4 +1,4 @@
-# The production job at the size of a cluster: σ(B, θ) for twelve l_φ, at 256 angles. It takes three hours on one core.
+# pb_superlattice.yaml at the size of a cluster: the same curves σ(B), at 512 angles of the field.
 #
 #     mpirun -n 256 python -m kubompi jobs/pb_superlattice_angles.yaml
 
@@ -17,6 +17,6 @@ scattering: t_matrix
 accuracy: 3 %
 
 localization:
-  coherence_lengths: {from: 20 µm, to: 2000 µm, count: 12, spacing: log}
-  magnetic_fields: {from: 0.0002 µT, to: 2 µT, count: 40, spacing: log}
-  field_angles: {from: 0, to: 90, count: 256}
+  coherence_lengths: [20 µm, 60 µm, 200 µm]
+  magnetic_fields: {from: 0.02 µT, to: 2 µT, count: 20, spacing: log}
+  field_angles: {from: 0, to: 90, count: 512}

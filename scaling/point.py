@@ -59,7 +59,7 @@ class Study:
 
     def _values_on(self, ranks: int) -> list[Any]:
         count = max(1, round(len(self.values) * ranks / max(self.ranks)))
-        return [self.values[(2 * n + 1) * len(self.values) // (2 * count)] for n in range(count)]
+        return [self.values[n * len(self.values) // count] for n in range(count)]
 
     def save(self, folder: Path) -> None:
         (folder / "study.json").write_text(json.dumps(asdict(self), indent=1))

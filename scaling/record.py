@@ -17,6 +17,7 @@ import os
 import pickle
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -41,11 +42,11 @@ _LONG_UNIT = 3.0
 
 
 class Memory:
-    """The units that single ranks have done, by their keys: each pickled, and with its seconds."""
+    """The units that single ranks have done, by their keys: each pickled, and with its seconds by stage."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder, self._new = folder, dict[str, tuple[bytes, float]]()
+        self._folder, self._new = folder, dict[str, tuple[bytes, Counter[str]]]()
         self._known = {key: unit for path in folder.iterdir() for key, unit in pickle.loads(path.read_bytes()).items()}
 
     def _write(self) -> None:
@@ -61,12 +62,12 @@ class Memory:
             if key in self._known:
                 trace.charge(self._known[key][1])
                 return pickle.loads(self._known[key][0])
-            before, began, work = len(self._new), trace.clock(), compute()
-            seconds, pickled = trace.clock() - began, pickle.dumps(work)
+            before, (work, stages) = len(self._new), trace.timed(compute)
+            seconds, pickled = stages.total(), pickle.dumps(work)
             if len(pickled) < _LARGEST_UNIT:
                 if seconds > _LONG_UNIT:
                     self._new = dict(list(self._new.items())[:before])
-                self._new[key] = pickled, seconds
+                self._new[key] = pickled, stages
                 if seconds > _LONG_UNIT:
                     self._write()
             return work

@@ -90,9 +90,12 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         if in_batch:
             print(f"Submit with: {shlex.quote(str(write_batch_scripts(study, folder, options.sbatch)))}")
+        elif options.replay:
+            for ranks in reversed(study.ranks):  # the most ranks time the reused items side by side, on all cores
+                record(folder, ranks, options.reuse)
         else:
             for ranks in study.ranks:
-                record(folder, ranks, options.reuse) if options.replay else measure(folder, ranks)
+                measure(folder, ranks)
     except MeasurementError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

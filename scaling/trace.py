@@ -22,23 +22,29 @@ class Trace:
         self.events: list[tuple[Any, ...]] = [(launch_seconds, "launch")]
         self.stages, self._line, self._calls = ["launch"], line, Counter[str]()
         self._answers: dict[Name, bytes] = line.recv()
-        self._charged, self._mark = 0.0, time.process_time()
-
-    def clock(self) -> float:
-        return time.process_time() + self._charged
-
-    def charge(self, seconds: float) -> None:
-        self._charged += seconds
+        self._mark = self._last_call = time.process_time()
 
     def tick(self) -> None:
-        now = self.clock()
+        now = time.process_time()
         self.events.append((now - self._mark, self.stages[-1]))
         self._mark = now
 
+    def timed(self, compute: Callable[[], Any]) -> tuple[Any, Counter[str]]:
+        """The result of some work without calls, and its seconds in each stage."""
+        self.tick()
+        first, work, stages = len(self.events), compute(), Counter[str]()
+        self.tick()
+        for seconds, stage in self.events[first:]:
+            stages[stage] += seconds
+        return work, stages
+
+    def charge(self, stages: Counter[str]) -> None:
+        self.events += [(seconds, stage) for stage, seconds in stages.items()]
+
     def call(self, channel: str, kind: str, ranks: int, place: int, value: Any, finish: Callable[[Any], int]) -> None:
         """`finish` takes the answer, and gives its size. The clock stands still meanwhile."""
-        seconds = self.clock() - self._mark
-        if seconds > _LONG_WORK and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        seconds = (now := time.process_time()) - self._mark
+        if now - self._last_call > _LONG_WORK and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
             trim(0)
         self._calls[channel] += 1
         if (name := (channel, self._calls[channel])) not in self._answers:
@@ -48,7 +54,7 @@ class Trace:
         self.events.append(
             (seconds, self.stages[-1], "meet" if kind in ("sum", "list") else kind, channel, ranks, size)
         )
-        self._mark = self.clock()
+        self._mark = self._last_call = time.process_time()
 
 
 class Ranks:

@@ -1,7 +1,6 @@
 """The output folder: one run at a time, and no file that is half written."""
 
 import contextlib
-import json
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -76,15 +75,14 @@ def saving(what: str, folder: Path) -> Iterator[None]:
 def result_files(result: Result) -> dict[str, bytes]:
     """The files of numbers, by name. summary.json comes last, so that a script that finds it finds the others."""
     from kubompi.results.hdf5 import hdf5_image
-    from kubompi.results.summary import summary_of
+    from kubompi.results.summary import summary_text
 
     files = {"result.h5": hdf5_image(result)}
     if "sweep.key" in result:
         from kubompi.results.table import sweep_table
 
         files["sweep.csv"] = sweep_table(result).encode("utf-8-sig", "replace")
-    summary = json.dumps(summary_of(result), indent=1, allow_nan=False) + "\n"
-    return files | {"summary.json": summary.encode()}
+    return files | {"summary.json": summary_text(result).encode()}
 
 
 def save_result(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -1,5 +1,6 @@
 """summary.json."""
 
+import json
 import math
 from typing import Any
 
@@ -22,6 +23,21 @@ def summary_of(result: Result) -> dict[str, Any]:
     return summary | {"error": errors, "units": units} | extras
 
 
+def summary_text(result: Result) -> str:
+    """Each list of numbers stands on one line, which is also several times faster to write."""
+    return _text(summary_of(result), "\n") + "\n"
+
+
+def _text(value: Any, new_line: str) -> str:
+    inner = new_line + " "
+    if isinstance(value, dict) and value:
+        items = (f"{inner}{json.dumps(key)}: {_text(item, inner)}" for key, item in value.items())
+        return "{" + ",".join(items) + new_line + "}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list | str):
+        return "[" + ",".join(inner + _text(item, inner) for item in value) + new_line + "]"
+    return json.dumps(value, allow_nan=False)
+
+
 def _insert(tree: dict[str, Any], key: str, value: Any) -> None:
     *branches, leaf = key.split(".")
     for branch in branches:
@@ -31,7 +47,8 @@ def _insert(tree: dict[str, Any], key: str, value: Any) -> None:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        is_plain = value.dtype.kind == "f" and np.isfinite(value).all()
+        return value.tolist() if is_plain else _plain(value.tolist())
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

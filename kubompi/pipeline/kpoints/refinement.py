@@ -123,10 +123,13 @@ class History:
         changes = np.diff(values, axis=0) if len(values) > 1 else np.zeros_like(values)
         older, last = np.abs(changes[0]), np.abs(changes[-1])
         if self.route.on_surface and len(changes) > 1:
-            # Near a van Hove point a sum creeps one way, and all the steps to come add up.
+            # Near a van Hove point a sum creeps one way, and all the steps to come add up. What lies within a set's
+            # own error is noise, which takes the same sign twice in some component of any large table.
             ratio = np.minimum(last / (older + 1e-300), 1 / GROWTH)
             is_creeping = (changes[0] * changes[-1] > 0) & (last < older)
-            last = last * np.maximum(1, is_creeping * ratio / (1 - ratio))
+            own = self.trials[-1].result.entries[key].error
+            beyond_noise = np.maximum(last - (0.0 if own is None else own), 0)
+            last = last + beyond_noise * np.maximum(0, is_creeping * ratio / (1 - ratio) - 1)
         return np.asarray(np.maximum(last, _OLDER_CHANGE[self.route.on_surface] * older))
 
     def _relative_changes(self) -> dict[str, float]:

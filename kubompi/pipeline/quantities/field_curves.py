@@ -54,7 +54,7 @@ def field_curves(zero: ZeroField, sampling: Sampling, fields: Real, directions: 
             periodic = PeriodicField(on(group), sampling, np.array(distinct[number]))
             return (_curve(periodic, fields, None if known is None else known[number]),)
 
-        costs = context.comm.broadcast([_cost(zero, np.array(direction)) for direction in distinct])
+        costs = context.comm.share(lambda direction: _cost(zero, np.array(direction)), distinct)
         with split_layout(context.comm, 1, context.monitor, _DIRECTION) as layout:
             curves = [unit[0] for unit in layout.deal("direction", curve, range(len(distinct)), costs=costs)]
         sampling.known[key] = np.array(curves)

@@ -5,6 +5,8 @@ import numpy as np
 from kubompi.results.sheet import Sheet, number
 
 LENGTHS = "localization.coherence_lengths"
+_MOST_ANGLES = 5
+"""So many columns fit a line."""
 
 
 def localization(sheet: Sheet) -> None:
@@ -80,9 +82,13 @@ def field(sheet: Sheet) -> None:
     if "localization.tilted.angles" in result:
         sheet.heading("The same Δσ xx in tilted fields")
         tilted = result.entries["localization.tilted.magnetoconductivity"]
-        pairs = zip(result["localization.tilted.angles"], tilted.value[longest, ..., 0, 0], strict=True)
+        angle_a = result["localization.tilted.angles"]
+        shown = np.linspace(0, len(angle_a) - 1, min(len(angle_a), _MOST_ANGLES)).round().astype(int)
+        pairs = zip(angle_a[shown], tilted.value[longest, shown, :, 0, 0], strict=True)
         columns = {f"{angle:g}° ({tilted.unit})": [f"{value:.4g}" for value in value_b] for angle, value_b in pairs}
         sheet.grid({"B (T)": [f"{field:.4g}" for field in result["localization.magnetic_fields"]]} | columns)
+        if len(shown) < len(angle_a):
+            sheet.line(f"({len(shown)} of {len(angle_a)} angles; summary.json has all)")
         sheet.shown |= {"localization.tilted.angles", "localization.tilted.magnetoconductivity"}
     if "localization.field_fit.law" in result and np.isnan(result["localization.field_fit.alpha"]).all():
         sheet.shown |= {key for key in result.entries if key.startswith("localization.field_fit.")}

@@ -55,6 +55,24 @@ def test_a_result_comes_back_whole(result, tmp_path):
     assert_holds(unpack_result(pack_result(result)), result)
 
 
+def test_the_summary_is_json_with_a_row_of_numbers_on_each_line(result):
+    text = result_files(result)["summary.json"].decode()
+    assert json.loads(text) == summary_of(result)
+    assert '"lengths": [null, null, 1.0]' in text
+
+
+def test_the_report_shows_some_of_many_angles():
+    result = Result()
+    result.add("localization.coherence_lengths", np.array([1e3]), "Å")
+    result.add("localization.magnetic_fields", np.array([0.1, 0.2]), "T")
+    result.add_tensor("localization.magnetoconductivity", np.ones((1, 2, 2, 2)), "S")
+    result.add("localization.tilted.angles", np.linspace(0, 90, 181), "°")
+    result.add_tensor("localization.tilted.magnetoconductivity", np.ones((1, 181, 2, 2, 2)), "S")
+    report = report_of(result, "job")
+    assert re.findall(r"([\d.]+)° ", report) == ["0", "22.5", "45", "67.5", "90"]
+    assert "5 of 181 angles" in report
+
+
 def test_the_hdf5_file_has_the_tree_of_the_summary_with_units(result):
     files = result_files(result)
     summary = json.loads(files["summary.json"])

@@ -63,6 +63,7 @@ class Plan:
     """Attributes:
     seconds: a rough wall time of the localization stage.
     rank_bytes: the memory that it takes on each rank.
+    table_bytes: the part of that which more ranks do not lessen.
     work: what the groups were chosen from.
     """
 
@@ -70,6 +71,7 @@ class Plan:
     groups: int
     seconds: float
     rank_bytes: float
+    table_bytes: float
     work: Workload
 
 
@@ -170,9 +172,8 @@ def _plan(job: Job, system: System, solver: str, ranks: int, spare_bytes: float)
     repeated_seconds = solves * cost.solve_seconds + _NODES_PER_LINE * LATENCY_SECONDS
     work = Workload(items, passes * cost.sums_seconds, repeated_seconds, cost.setup_seconds, cost.basis_bytes)
     groups = min(job.q_groups, ranks) if job.q_groups else work.best_groups(ranks, spare_bytes - cost.table_bytes)
-    return Plan(
-        solver, groups, work.seconds(ranks, groups), cost.table_bytes + cost.basis_bytes / (ranks // groups), work
-    )
+    rank_bytes = cost.table_bytes + cost.basis_bytes / (ranks // groups)
+    return Plan(solver, groups, work.seconds(ranks, groups), rank_bytes, cost.table_bytes, work)
 
 
 def _too_large(job: Job, system: System, plan: Plan, ranks: int, spare_bytes: float) -> str:

@@ -1,5 +1,7 @@
 """The number of ranks, their layout and their threads do not change a result."""
 
+import re
+
 import pytest
 from helpers import CASES, JOBS, leaves, run_command
 
@@ -25,6 +27,15 @@ RUNS = {
         *(CASES / "bare_square.yaml", "--set", "kmesh=fermi_surface", "--set", "temperature=1500"),
         *("--set", "electrons=1.3", "--set", "chemical_potential=null"),
         *("--solver", "auto", "--set", "localization={coherence_lengths: [5000]}"),
+    ),
+    "photons": (
+        *(CASES / "bare_square.yaml", "--solver", "factored", "--set", "kmesh=[32,32]", "--set", "accuracy=0.05"),
+        *("--set", "photon_energies=[0.02, 0, 0.05, 0.08, 0.1]", "--set", "localization={coherence_lengths: [500]}"),
+    ),
+    "warm zone": (
+        *(CASES / "bare_square.yaml", "--set", "kmesh=[64,64]", "--set", "temperature=1500"),
+        *("--set", "electrons=1.3", "--set", "chemical_potential=null"),
+        *("--solver", "projective", "--set", "localization={coherence_lengths: [5000]}"),
     ),
     **{
         name: (
@@ -57,6 +68,8 @@ def assert_agree(found, expected):
     ]
     if "tilted" in expected["localization"]:
         pairs.append([summary["localization"]["tilted"]["magnetoconductivity"] for summary in (found, expected)])
+    if "optical" in expected:
+        pairs.append([summary["optical"]["localization"] for summary in (found, expected)])
     for tree, expected_tree in pairs:
         values = dict(leaves(expected_tree))
         assert dict(leaves(tree)) == pytest.approx(values, rel=0, abs=1e-9 * max(map(abs, values.values())))
@@ -73,7 +86,6 @@ def assert_agree(found, expected):
         ("adapted", 3, 2),
         ("surface", 3, None),
         ("angles", 5, None),
-        ("warm", 4, None),
         ("field", 3, None),
     ],
 )
@@ -83,6 +95,15 @@ def test_ranks_and_groups(serial, tmp_path, name, ranks, groups):
     found = run_command(job, tmp_path, *arguments, *layout, ranks=ranks)
     assert found["layout"]["ranks"] == ranks
     assert groups in (None, found["layout"]["q_groups"])
+    assert_agree(found, serial(name))
+
+
+@pytest.mark.parametrize(("name", "ranks"), [("warm", 6), ("warm zone", 6), ("photons", 4)])
+def test_groups_take_whole_energies(serial, tmp_path, name, ranks):
+    job, *arguments = RUNS[name]
+    found = run_command(job, tmp_path, *arguments, ranks=ranks)
+    layouts = re.findall(r"k × q: (\d+) × (\d+) ranks", " ".join(found["notes"]))
+    assert min(int(size) * int(groups) for size, groups in layouts) < ranks
     assert_agree(found, serial(name))
 
 

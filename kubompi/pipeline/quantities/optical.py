@@ -11,7 +11,7 @@ from kubompi.pipeline.findings import Findings
 from kubompi.pipeline.kpoints.sampling import Sampling
 from kubompi.pipeline.quantities.energies import check_reached, check_window, extended, spread
 from kubompi.pipeline.quantities.thermal import Metal
-from kubompi.pipeline.quantities.window_average import averaged_interference
+from kubompi.pipeline.quantities.window_average import averaged_interference, over_energies
 from kubompi.response.energy.optical import Optics
 
 _FIRST_STEPS = (3, 8)
@@ -67,19 +67,21 @@ def record_optical_localization(
     if "localization.correction" not in result:
         context.monitor.note("localization.q_points gives F at zero frequency only")
         return
-    dc, values, errors = result.entries["localization.correction"], [], []
-    for number, photon_energy in enumerate(context.job.photon_energies):
-        if photon_energy == 0:
-            values.append(dc.value)
-            errors.append(dc.error)
-            continue
-        with context.monitor.scope(f"photon energy {number}"):
-            found = averaged_interference(context, sampling, metal, lengths, np.zeros(0), photon_energy).correction
+    dc, photon_w, level = result.entries["localization.correction"], context.job.photon_energies, metal.level
+    positive = [number for number, photon_energy in enumerate(photon_w) if photon_energy > 0]
+
+    def integral(group: Context, place: int) -> Real:
+        photon_energy = photon_w[positive[place]]
+        with context.monitor.scope(f"photon energy {positive[place]}"):
+            found = averaged_interference(group, sampling, metal, lengths, np.zeros(0), photon_energy).correction
         assert found is not None
-        reached = float((found.error_lij / metal.level.diffusion.size(found.value_lij)).max())
-        check_reached(context, f"δσ at a photon energy of {photon_energy:g} eV", reached)
-        values.append(found.value_lij * context.siemens)
-        errors.append(found.error_lij * context.siemens)
-    value_lwij, error_lwij = np.array([values, errors]).swapaxes(1, 2)
+        return np.array([found.value_lij, found.error_lij])
+
+    pairs = [np.array([dc.value, dc.error])] * len(photon_w)
+    for number, pair in zip(positive, over_energies(context, sampling, level, integral, len(positive)), strict=True):
+        reached = float((pair[1] / level.diffusion.size(pair[0])).max())
+        check_reached(context, f"δσ at a photon energy of {photon_w[number]:g} eV", reached)
+        pairs[number] = pair * context.siemens
+    value_lwij, error_lwij = np.stack(pairs, axis=2)
     result.add_tensor("optical.localization", value_lwij, context.unit, error=error_lwij)
-    result.track("optical.localization", metal.level.diffusion.size(value_lwij / context.siemens) * context.siemens)
+    result.track("optical.localization", level.diffusion.size(value_lwij / context.siemens) * context.siemens)

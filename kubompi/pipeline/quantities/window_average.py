@@ -1,24 +1,49 @@
 """The crossed diagrams averaged over a Fermi window. Each energy costs a whole integral over q, so there are few."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from kubompi.arrays import Real
 from kubompi.medium.green import Medium
-from kubompi.parallel.communicator import Communicator
 from kubompi.parallel.layout import Workload, in_groups
+from kubompi.parallel.schedule import Share
 from kubompi.pipeline.context import Context
 from kubompi.pipeline.kpoints.sampling import Sampling
 from kubompi.pipeline.kpoints.surface import SurfaceSampling
 from kubompi.pipeline.quantities.fermi_level import Level
 from kubompi.pipeline.quantities.interference import Interference, interfere
 from kubompi.pipeline.quantities.thermal import Metal
+from kubompi.pipeline.solvers import plan_solver
 from kubompi.response.energy.window_rule import WindowRule, choose_rule
 
+T = TypeVar("T")
+
 _ENERGY = Workload(1, shared_seconds=1.0, repeated_seconds=0.1)
-"""In the time of one energy on the Fermi surface. The search for its points and its basis does not divide."""
+"""In the time of one integral over q. The search for its points and its slow modes does not divide."""
+
+
+def over_energies(
+    context: Context, sampling: Sampling, level: Level, function: Callable[[Context, int], T], count: int
+) -> list[T]:
+    """[function(context of a group, number)] for so many integrals over q, each at its own energies."""
+    job, ranks = context.job, context.comm.size
+
+    def shares() -> list[Share]:
+        if job.q_groups or min(count, ranks) < 2:
+            return [Share(ranks, list(range(count)))]
+        if isinstance(sampling, SurfaceSampling):
+            return _ENERGY.shares(ranks, [1.0] * count)
+        # Each group must still have the memory for a basis of its own.
+        plan = plan_solver(job, level.medium.system, ranks, context.spare_bytes)
+        work = replace(_ENERGY, shared_bytes=plan.work.shared_bytes)
+        return work.shares(ranks, [1.0] * count, context.spare_bytes - plan.table_bytes)
+
+    return in_groups(
+        context.comm, context.comm.on_root(shares), lambda group, number: function(replace(context, comm=group), number)
+    )
 
 
 def averaged_interference(
@@ -32,16 +57,13 @@ def averaged_interference(
 
     count, is_surface = len(rule.energy_n), isinstance(sampling, SurfaceSampling)
 
-    def at_node(group: Communicator, number: int) -> Interference | None:
+    def at_node(group: Context, number: int) -> Interference | None:
         with context.monitor.scope(name := f"node {number} of {count}"):
             own = sampling.apart(name) if isinstance(sampling, SurfaceSampling) else sampling
-            node = _Node(replace(context, comm=group), own, metal, has_level=count == 1 or not is_surface)
+            node = _Node(group, own, metal, has_level=count == 1 or not is_surface)
             return node.interference(float(rule.energy_n[number]), photon_energy, lengths, fields)
 
-    # Over the zone, the groups share the q of each energy.
-    most_groups = None if is_surface else 1
-    shares = context.comm.on_root(lambda: _ENERGY.shares(context.comm.size, [1.0] * count, most_groups=most_groups))
-    return _combined(rule, in_groups(context.comm, shares, at_node))
+    return _combined(rule, over_energies(context, sampling, level, at_node, count))
 
 
 class _Node(NamedTuple):

@@ -6,7 +6,7 @@ whichever group takes it.
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -83,7 +83,7 @@ class _Points:
         missing = comm.on_root(
             lambda: [n for n, name in enumerate(self._names) if monitor.store.recall(monitor.key(name)) is None]
         )
-        shares = comm.on_root(lambda: _shares([self._sweep.jobs[number] for number in missing], comm.size))
+        shares = comm.on_root(lambda: point_shares([self._sweep.jobs[number] for number in missing], comm.size))
         with own_share(comm, shares) as (group, places):
             own = dict(self._run(group, [missing[place] for place in places]))
             found = {n: point for part in comm.gather(own if group.is_root else {}) for n, point in part.items()}
@@ -138,7 +138,7 @@ def _raise_if_ended(outcomes: dict[int, _Outcome]) -> None:
             raise outcome
 
 
-def _shares(jobs: list[Job], ranks: int) -> list[Share]:
+def point_shares(jobs: Sequence[Job], ranks: int) -> list[Share]:
     """A job that sets its own layout gets all ranks. Where the costs are unknown, a group takes two points or more."""
     if len(jobs) < 2 or any(job.q_groups for job in jobs):
         return [Share(ranks, list(range(len(jobs))))]

@@ -17,6 +17,7 @@ from kubompi.job.measured.account import describe
 from kubompi.job.plan import Job, Sweep
 from kubompi.monitor import Monitor
 from kubompi.parallel.communicator import Communicator
+from kubompi.sweep import point_shares
 
 _OUTPUT_SECONDS = 0.6
 """To write the files and draw the figures."""
@@ -35,13 +36,16 @@ def _check(options: Namespace, alone: Communicator) -> None:
             console.note(note)
         for warning in job.warnings:
             console.warn(warning)
+    groups = point_shares(jobs, options.ranks)
+    slowest = max(groups, key=lambda group: len(group.items) / group.ranks)
     with threadpool_limits(1):
-        ends = _forecast_ends(jobs, options.ranks, alone, console)
+        ends = _forecast_ends(jobs, slowest.ranks, alone, console)
     largest = max(ends, key=lambda end: end.rank_bytes)
-    seconds = start_seconds + len(jobs) * sum(end.seconds for end in ends) / len(ends)
-    rows = _describe(jobs[0], largest, options.ranks)
+    seconds = start_seconds + len(slowest.items) * sum(end.seconds for end in ends) / len(ends)
+    rows = _describe(jobs[0], largest, slowest.ranks)
     if isinstance(task, Sweep):
         rows["sweep"] = f"{len(jobs)} values of {task.key}, judged by the first and the last"
+        rows["sweep"] += f"; {len(groups)} at a time" * (len(groups) > 1)
     basis = "" if all(end.is_timed for end in ends) else ", partly from operation counts, which can be far off"
     rows["memory per rank"] = f"{largest.rank_bytes / 1e6:.0f} MB"
     rows["time"] = f"{_duration(seconds)} on {options.ranks} rank{'s' * (options.ranks > 1)}{basis}"

@@ -68,6 +68,14 @@ def test_a_gap_is_found():
         forecast(job_of(JOB | {"chemical_potential": 9, "kmesh": [32, 32]}), 1, Communicator(), Monitor())
 
 
+def test_the_points_of_a_sweep_are_foreseen_side_by_side(alone, tmp_path):
+    sweep = {"key": "chemical_potential", "values": {"from": 1, "to": 1.5, "count": 64}}
+    (tmp_path / "job.json").write_text(json.dumps(JOB | {"kmesh": [64, 64], "sweep": sweep}))
+    report = alone("check", "job.json", "--ranks", "64").stdout
+    assert "64 at a time" in report
+    assert "k × q: 1 × 1 ranks" in report
+
+
 def test_a_sweep_with_one_end_in_a_gap(alone, tmp_path):
     sweep = {"key": "chemical_potential", "values": [1, 1.5, 9]}
     (tmp_path / "job.json").write_text(json.dumps(JOB | {"kmesh": [64, 64], "sweep": sweep}))

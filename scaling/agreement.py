@@ -12,6 +12,7 @@ _TENSORS = [
     ("localization", "correction"),
     ("localization", "integrand"),
     ("localization", "magnetoconductivity"),
+    ("localization", "tilted", "magnetoconductivity"),
 ]
 
 

@@ -78,7 +78,7 @@ def replay(traces: list[list[Event]], network: Network) -> dict[str, float]:
                     times.append(now)
                 while len(times) < (event.ranks if event.kind == "meet" else 1):
                     yield
-                now = max(now, max(times) + network.seconds(event))
+                now = max(now, *times) + network.seconds(event)
             stages[rank][event.stage] += now - clocks[rank]
             clocks[rank] = now
         steps += 1

@@ -2,15 +2,19 @@
 
 import contextlib
 import json
+import platform
 import random
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
-from helpers import ENVIRONMENT, launcher, leaves, mpirun, run_command
+from helpers import ENVIRONMENT, JOBS, launcher, leaves, mpirun, run_command
+
+from kubompi import read_result
 
 PHYSICS = ("chemical_potential", "scattering_rate", "mean_free_path", "drude", "ladder", "resistivity")
 LOCALIZATION = ("correction", "magnetoconductivity", "fit")
@@ -22,6 +26,19 @@ from kubompi.results.checkpoint import Checkpoint
 keep = Checkpoint.keep
 Checkpoint.keep = lambda *arguments: (keep(*arguments), time.sleep(0.1))[0]
 sys.exit(main())
+"""
+# The command, which dies when it has saved a part of a field's table.
+DIES_IN_A_TABLE = """
+import os
+from kubompi.cli.main import main
+from kubompi.results.checkpoint import Checkpoint
+keep = Checkpoint.keep
+def keep_and_die(store, key, unit):
+    keep(store, key, unit)
+    if "/ball " in key and key.endswith(" 1"):
+        os._exit(9)
+Checkpoint.keep = keep_and_die
+main()
 """
 
 
@@ -103,6 +120,18 @@ def test_kills_of_the_run_and_of_one_rank(job, undisturbed, tmp_path):
     assert any(note.startswith("resuming") for note in summary["notes"])
     assert_same(summary, undisturbed)
     assert not (tmp_path / "checkpoint").exists()
+
+
+def test_a_table_on_the_fermi_surface_is_finished_by_other_ranks_on_another_processor(tmp_path):
+    """The basis is built anew, and must be that of the saved lines. Their poles amplify its rounding."""
+    job, folder, key = JOBS / "monolayer_pb_si.yaml", tmp_path / "out", "localization.magnetoconductivity"
+    older = {"OPENBLAS_CORETYPE": "Nehalem"} if platform.machine() == "x86_64" else {}
+    command = [sys.executable, "-c", DIES_IN_A_TABLE, job, "--output", folder]
+    assert subprocess.run(command, env=older | ENVIRONMENT, capture_output=True).returncode == 9
+    assert "Fermi" in run_command(job, folder, ranks=3)["kpoints"]["description"]
+    run_command(job, tmp_path / "undisturbed")
+    found, expected = read_result(folder)[key], read_result(tmp_path / "undisturbed")[key]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
 
 
 @pytest.fixture(scope="module")

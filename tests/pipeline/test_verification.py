@@ -164,6 +164,21 @@ def test_the_command_saves_the_differences_of_a_wrong_solver_and_fails(tmp_path)
     assert found["integrand"]["difference"] > 1e-5 > 1e-9 > found["ward_identity"]["difference"]
 
 
+def test_a_job_that_verifies_is_checked_on_two_ranks(tmp_path):
+    (tmp_path / "job.json").write_text(json.dumps(SQUARE))
+    process = mpirun(2, "-m", "kubompi", "check", tmp_path / "job.json", timeout=300)
+    assert "without the verification" in process.stdout, process.stderr
+
+
+def test_a_deadline_stops_the_verification_and_keeps_the_result(tmp_path):
+    job = [CASES / "bare_generic.yaml", "--verify", "--solver", "factored", "--set", ONE_Q, "--output", tmp_path]
+    while not (tmp_path / "unverified").exists():
+        assert mpirun(1, "-m", "kubompi", *job, "--max-time", 0).returncode == 75
+    assert "ladder" in json.loads((tmp_path / "unverified/summary.json").read_text())
+    assert mpirun(2, "-m", "kubompi", *job).returncode == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["verification"]["passed"] is True
+
+
 @pytest.mark.slow
 def test_the_main_job_passes(tmp_path):
     assert run_command(JOBS / "fcc_pb.yaml", tmp_path, "--verify", ranks=2)["verification"]["passed"] is True

@@ -32,6 +32,12 @@ def test_the_network_costs_a_tree_and_two_passes():
     assert replay(traces, Network(latency=0.01, bandwidth=1000))["a"] == pytest.approx(1 + 3 * 0.01 + 0.2)
 
 
+def test_a_rank_takes_its_messages_one_after_another():
+    senders = [[Event(0, "a", "give", f"{rank} to 0", 2, bytes=500)] for rank in range(1, 4)]
+    gatherer = [sender[0]._replace(kind="take") for sender in senders]
+    assert replay([gatherer, *senders], Network(latency=0.0, bandwidth=1000)) == {"a": 3}
+
+
 def test_traces_that_do_not_match_are_refused():
     with pytest.raises(MeasurementError, match="one run"):
         replay([[Event(1, "a", "meet", "world", 2)], [Event(1, "a")]], IDEAL)

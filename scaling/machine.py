@@ -31,10 +31,3 @@ def eigh_unit(size: int) -> float:
     matrices = np.random.default_rng(0).random((_BATCH, size, size, 2)).view(complex)[..., 0]
     with threadpool_limits(1):
         return 1e5 / _BATCH * statistics.median(timeit.repeat(lambda: np.linalg.eigh(matrices), number=1, repeat=5))
-
-
-def free_swap() -> float:
-    """In bytes. Zero where Linux does not tell."""
-    info = Path("/proc/meminfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    return 1024.0 * sum(int(line.split()[1]) for line in lines if line.startswith("SwapFree:"))

@@ -28,8 +28,9 @@ from typing import Any
 from unittest import mock
 from uuid import uuid4
 
+import psutil
+
 from scaling.hub import Hub
-from scaling.machine import free_swap
 from scaling.trace import Ranks, Trace
 
 _IMPORTS = "kubompi.cli.run", "scipy.spatial", "scipy.sparse.csgraph"
@@ -144,7 +145,7 @@ def main() -> int:
             os.sched_setaffinity(ranks[-1].pid or 0, {cores[rank % len(cores)]})
     is_whole = False
     try:
-        is_whole = Hub(lines, len(cores), lambda: node_memory() + free_swap() > reserve).serve()
+        is_whole = Hub(lines, len(cores), lambda: node_memory() + psutil.swap_memory().free > reserve).serve()
     finally:
         for process in ranks:
             process.join() if is_whole else process.kill()

@@ -12,7 +12,7 @@ impurities:
   - concentration: 0.02
     onsite: 5.0
 
-kmesh: [192, 192, 192]                 # with one mesh for all, the points cost alike, and each rank takes one
+kmesh: [160, 160, 160]                 # with one mesh for all, the points cost alike, and each rank takes one
 solver: factored
 
 localization:

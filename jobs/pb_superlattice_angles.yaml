@@ -1,4 +1,4 @@
-# pb_superlattice.yaml at the size of a cluster: the same curves σ(B), at 512 angles of the field.
+# pb_superlattice.yaml at the size of a cluster: the same curves σ(B), at 1023 angles of the field.
 #
 #     mpirun -n 256 python -m kubompi jobs/pb_superlattice_angles.yaml
 
@@ -19,4 +19,4 @@ accuracy: 3 %
 localization:
   coherence_lengths: [20 µm, 60 µm, 200 µm]
   magnetic_fields: {from: 0.02 µT, to: 2 µT, count: 20, spacing: log}
-  field_angles: {from: 0, to: 90, count: 512}
+  field_angles: {from: 0, to: 180, count: 1023}

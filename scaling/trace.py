@@ -11,8 +11,8 @@ from typing import Any
 
 from scaling.hub import Call, Name
 
-_LONG_WORK = 0.02
-"""Seconds. After so much a rank hands its free memory back, which costs little beside that."""
+_LONG_WORK = 1.0
+"""Seconds. After so much a rank hands its free memory back. Faulting it in again costs little beside that."""
 
 
 class Trace:

@@ -26,9 +26,7 @@ def record_field(
     request, siemens = context.job.localization, context.siemens
     assert request is not None
     result.add("localization.magnetic_fields", fields, "T")
-    size_albij = np.array(
-        [error_scale(level.diffusion, np.abs(fields), x.swapaxes(0, 1)).swapaxes(0, 1) for x in value_albij]
-    )
+    size_albij = error_scale(level.diffusion, np.abs(fields), value_albij.swapaxes(0, 2)).swapaxes(0, 2)
     entries = {"localization.magnetoconductivity": [x[0] for x in (value_albij, error_albij, size_albij)]}
     if request.field_angles:
         result.add("localization.tilted.angles", np.array(request.field_angles), "°")

@@ -77,12 +77,12 @@ def check_zeeman(context: Context, level: Level, modes: list[Mode], lengths: Rea
 def check_field(context: Context, level: Level, strongest_field: float) -> None:
     """ω_c τ = (eB/ħ) (v_F τ)² / (k_F v_F τ), with the lengths in the plane across the field."""
     assert context.job.localization is not None
-    diffusion, d = level.diffusion, level.diffusion.dimensions
+    diffusion, d, kf_l_ij = level.diffusion, level.diffusion.dimensions, level.diffusion.kf_l_ij
 
     def cyclotron(direction: tuple[float, float, float]) -> float:
         across_ix = np.eye(2) if d == 2 else np.linalg.svd([direction])[2][1:].T
         flight_squared = d * np.sqrt(np.linalg.det(across_ix.T @ diffusion.drude @ across_ix))
-        kf_l = np.linalg.eigvalsh(across_ix.T @ diffusion.kf_l_ij @ across_ix)[0]
+        kf_l = np.linalg.eigvalsh(across_ix.T @ kf_l_ij @ across_ix)[0]
         return float(PAIR_FIELD * strongest_field / 2 * flight_squared / kf_l * (abs(direction[2]) if d == 2 else 1))
 
     turning = max(map(cyclotron, context.job.localization.directions))

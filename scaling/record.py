@@ -35,7 +35,7 @@ from scaling.trace import Ranks, Trace
 
 _IMPORTS = "kubompi.cli.run", "scipy.spatial", "scipy.sparse.csgraph"
 """What every rank loads sooner or later. Forked ranks share its memory."""
-_LARGEST_UNIT = 2**18
+_LARGEST_UNIT = 2**20
 """Bytes. Larger ones are tables, which groups of ranks compute together."""
 _RESERVE = 0.3
 """Of the free memory, for what the ranks that work have yet to allocate."""

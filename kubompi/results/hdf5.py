@@ -7,9 +7,16 @@ from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5p, h5s, h5t
 
 from kubompi.errors import InputError
 from kubompi.results.result import FORMAT, Entry, Result, components
+
+_TEXT = h5py.string_dtype()
+_STORED_TEXT = h5t.py_create(_TEXT, logical=True)
+_LINKS = h5p.create(h5p.LINK_CREATE)
+_LINKS.set_create_intermediate_group(True)
+_LINKS.set_char_encoding(h5t.CSET_UTF8)
 
 
 def hdf5_image(result: Result) -> bytes:
@@ -70,10 +77,14 @@ def _parts(value: Any, is_tensor: bool) -> dict[str, Any]:
 
 
 def _write(group: h5py.Group, path: str, value: Any, unit: str) -> None:
-    array = np.asarray(value)
+    """As `create_dataset` with an attribute, which is several times slower. A long sweep has thousands of datasets."""
+    array = np.asarray(value, order="C")
     if array.dtype.kind == "U":
-        array = np.char.encode(array, "utf-8", "backslashreplace").astype(h5py.string_dtype())
-    group.create_dataset(path, data=array).attrs["units"] = unit
+        array = np.char.encode(array, "utf-8", "backslashreplace").astype(_TEXT)
+    kind, shape = h5t.py_create(array.dtype, logical=True), h5s.create_simple(array.shape)
+    dataset = h5d.create(group.id, path.encode(), kind, shape, lcpl=_LINKS)
+    dataset.write(h5s.ALL, h5s.ALL, array)
+    h5a.create(dataset, b"units", _STORED_TEXT, h5s.create(h5s.SCALAR)).write(np.array(unit, _TEXT))
 
 
 def _read(dataset: h5py.Dataset) -> Any:

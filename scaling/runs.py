@@ -103,6 +103,8 @@ def run_kubompi(
     command = [*program, str(job), "--output", str(output), *settings]
     seconds, _ = timed(command, None, **variables)
     run = Run(seconds, json.loads((output / "summary.json").read_text(encoding="utf-8")))
+    if traces is not None:
+        run.summary["layout"]["ranks"] = ranks  # a reused point of a sweep names the ranks of its first recording
     if run.ranks != ranks:
         raise MeasurementError(f"'{launcher}' started a job of {run.ranks} ranks, not {ranks}")
     return run

@@ -1,4 +1,5 @@
 # pb_superlattice.yaml at the size of a cluster: the same curves σ(B), at 1023 angles of the field.
+# It takes two to three hours on one core.
 #
 #     mpirun -n 256 python -m kubompi jobs/pb_superlattice_angles.yaml
 

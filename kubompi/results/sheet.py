@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kubompi.arrays import Integer
 from kubompi.results.result import Entry, Result, Symmetry, components
 
 WIDTH = 100
@@ -66,8 +67,7 @@ class Sheet:
         if len(rows) == 1:
             return
         count = len(rows) - 1
-        if count > _LONGEST_TABLE:
-            rows = [rows[0], *(rows[index] for index in np.linspace(1, count, _LONGEST_TABLE).round().astype(int))]
+        rows = [rows[0], *(rows[1 + index] for index in evenly_spaced(count, _LONGEST_TABLE))]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             self.line("   ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
@@ -77,6 +77,11 @@ class Sheet:
     def _take(self, key: str) -> Entry | None:
         self.shown.add(key)
         return self.result.entries.get(key)
+
+
+def evenly_spaced(count: int, most: int) -> Integer:
+    """At most so many of `count` indices, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def distinct_components(tensor_ij: Any, symmetry: Symmetry = "symmetric") -> dict[str, str]:

@@ -20,7 +20,7 @@ from kubompi.results.figures.canvas import (
 from kubompi.results.figures.measurement import fit_figure, table_figure
 from kubompi.results.figures.sweep import sweep_figure
 from kubompi.results.result import Result, components
-from kubompi.results.sheet import distinct_components
+from kubompi.results.sheet import distinct_components, evenly_spaced
 from kubompi.units import conductivity_unit
 
 _LENGTHS = "localization.coherence_lengths"
@@ -130,7 +130,7 @@ def optical_figure(result: Result) -> Figure:
 def family_of_lengths(result: Result) -> list[tuple[int, str, str]]:
     """The index, colour and legend of as many l_φ as one panel can show, from the shortest to the longest."""
     lengths = result[_LENGTHS]
-    chosen = np.argsort(lengths)[np.linspace(0, len(lengths) - 1, min(len(lengths), _MOST_CURVES)).round().astype(int)]
+    chosen = np.argsort(lengths)[evenly_spaced(len(lengths), _MOST_CURVES)]
     return [
         (int(index), colour, f"{COHERENCE_LENGTH} = {float(f'{lengths[index]:.4g}'):g} Å")
         for index, colour in zip(chosen, graded_colours(len(chosen)), strict=True)

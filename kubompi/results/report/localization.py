@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kubompi.results.sheet import Sheet, number
+from kubompi.results.sheet import Sheet, evenly_spaced, number
 
 LENGTHS = "localization.coherence_lengths"
 _MOST_ANGLES = 5
@@ -83,7 +83,7 @@ def field(sheet: Sheet) -> None:
         sheet.heading("The same Δσ xx in tilted fields")
         tilted = result.entries["localization.tilted.magnetoconductivity"]
         angle_a = result["localization.tilted.angles"]
-        shown = np.linspace(0, len(angle_a) - 1, min(len(angle_a), _MOST_ANGLES)).round().astype(int)
+        shown = evenly_spaced(len(angle_a), _MOST_ANGLES)
         pairs = zip(angle_a[shown], tilted.value[longest, shown, :, 0, 0], strict=True)
         columns = {f"{angle:g}° ({tilted.unit})": [f"{value:.4g}" for value in value_b] for angle, value_b in pairs}
         sheet.grid({"B (T)": [f"{field:.4g}" for field in result["localization.magnetic_fields"]]} | columns)
